@@ -1,0 +1,1 @@
+//! Termination detection protocols.
