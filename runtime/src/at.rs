@@ -1,0 +1,66 @@
+//! `at`: a call at another place.
+
+use crate::context::Turn;
+use crate::error::FinishError;
+use crate::finish::try_finish;
+use crate::place::Place;
+use crate::unwind;
+
+/// Runs `f` at `place`, and returns its result: a [`finish`](crate::finish) over one task.
+///
+/// # Panics
+///
+/// If `f` does, with its payload. If `place` is dead or dies meanwhile, with a [`FinishError`].
+/// If the runtime has no such place.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Place, Runtime, at, here};
+///
+/// let runtime = Runtime::builder().places(2).build()?;
+/// assert_eq!(runtime.run(|| at(Place::new(1), here)), Place::new(1));
+/// # Ok::<(), async_finish::BuildError>(())
+/// ```
+#[track_caller]
+pub fn at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> R {
+    let turn = Turn::take();
+    match try_at(place, f) {
+        Ok(value) => value,
+        Err(error) => unwind::raise(turn.worker(), error),
+    }
+}
+
+/// Like [`at`], but returns the failures instead of panicking.
+///
+/// # Errors
+///
+/// If `f` panics, or `place` is dead or dies before it has reported the call's end.
+///
+/// # Panics
+///
+/// If the runtime has no such place.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{FailureKind, Place, Protocol, Runtime, try_at};
+///
+/// let runtime = Runtime::builder().places(2).protocol(Protocol::Optimistic).build()?;
+/// runtime.kill(Place::new(1))?;
+/// let error = runtime.run(|| try_at(Place::new(1), || 42)).unwrap_err();
+/// assert_eq!(error.failures()[0].kind(), FailureKind::DeadPlace);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[track_caller]
+pub fn try_at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> Result<R, FinishError> {
+    let turn = Turn::take();
+    // A bad place is the caller's mistake, not a failure of the call.
+    turn.worker().world().site(place);
+
+    let mut value = None;
+    match try_finish(|s| s.async_at(place, |_| value = Some(f()))) {
+        Ok(()) => Ok(value.expect("a finish that succeeds has run its task")),
+        Err(error) => Err(unwind::discard(turn.worker(), value, error)),
+    }
+}

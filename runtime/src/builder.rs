@@ -1,0 +1,230 @@
+//! Setting a runtime up.
+
+use std::error::Error;
+use std::num::NonZero;
+use std::time::Duration;
+use std::{fmt, io, thread};
+
+use finish_protocols::Protocol;
+
+use crate::config::Config;
+use crate::global;
+use crate::runtime::Runtime;
+
+pub(crate) const MAX_PLACES: usize = 4096;
+pub(crate) const DEFAULT_MAX_THREADS: usize = 512;
+const MIN_STACK_SIZE: usize = 64 << 10;
+const MAX_LATENCY: Duration = Duration::from_secs(3600);
+
+/// The settings of a [`Runtime`]. They are checked when it is built.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Protocol, Runtime};
+///
+/// let runtime = Runtime::builder()
+///     .places(4)
+///     .workers_per_place(2)
+///     .protocol(Protocol::Optimistic)
+///     .build()?;
+/// assert_eq!(runtime.stats().threads, 8);
+/// # Ok::<(), async_finish::BuildError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "a builder does nothing until it is built"]
+pub struct Builder {
+    config: Config,
+    /// Overrides `config.workers`, whose default depends on the other settings.
+    workers: Option<usize>,
+}
+
+impl Builder {
+    pub(crate) fn new() -> Self {
+        let config = Config {
+            places: 1,
+            workers: 1,
+            max_threads: DEFAULT_MAX_THREADS,
+            protocol: Protocol::Default,
+            stack_size: if cfg!(target_pointer_width = "64") {
+                8 << 20
+            } else {
+                2 << 20
+            },
+            latency: Duration::ZERO,
+            keep_alive: Duration::from_secs(5),
+            detect_blocking: true,
+        };
+        Self {
+            config,
+            workers: None,
+        }
+    }
+
+    /// The number of places, from 1 to 4,096. The default is 1.
+    pub fn places(mut self, places: usize) -> Self {
+        self.config.places = places;
+        self
+    }
+
+    /// How many threads run tasks at each place at one time.
+    ///
+    /// The default is the number of CPUs divided by the number of places, and at least 1.
+    pub fn workers_per_place(mut self, workers: usize) -> Self {
+        self.workers = Some(workers);
+        self
+    }
+
+    /// How many threads a place may use, with the stand-ins for those that wait or block.
+    ///
+    /// The default is 512. A place passes it only when all its threads wait in `finish`, `join`
+    /// or `at`, for a task that such waits may depend on.
+    pub fn max_threads_per_place(mut self, threads: usize) -> Self {
+        self.config.max_threads = threads;
+        self
+    }
+
+    /// The protocol of [`finish`](crate::finish). The default is [`Protocol::Default`].
+    ///
+    /// [`Protocol::Place0`] and [`Protocol::Optimistic`] make the runtime resilient: places can
+    /// be killed, and every finish uses that protocol.
+    pub fn protocol(mut self, protocol: Protocol) -> Self {
+        self.config.protocol = protocol;
+        self
+    }
+
+    /// The stack of each pool thread, in bytes: at least 64 KiB.
+    ///
+    /// The default is 8 MiB, or 2 MiB on 32-bit systems. A task starts with about half of it or
+    /// more, as a waiter that has used half leaves its tasks to another thread.
+    pub fn stack_size(mut self, bytes: usize) -> Self {
+        self.config.stack_size = bytes;
+        self
+    }
+
+    /// A simulated delay of every message between two places, up to an hour. The default is none.
+    pub fn latency(mut self, latency: Duration) -> Self {
+        self.config.latency = latency;
+        self
+    }
+
+    /// How long a spare thread stays idle before it exits. The default is 5 seconds.
+    pub fn keep_alive(mut self, idle: Duration) -> Self {
+        self.config.keep_alive = idle;
+        self
+    }
+
+    /// Whether to stand in for threads that block without [`blocking`](crate::blocking).
+    ///
+    /// The default is `true`. It takes one more thread, which sleeps while the runtime is idle.
+    pub fn detect_blocking(mut self, detect: bool) -> Self {
+        self.config.detect_blocking = detect;
+        self
+    }
+
+    /// Starts a runtime.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range, or the system refuses a thread. No thread is left behind.
+    pub fn build(self) -> Result<Runtime, BuildError> {
+        Runtime::start(self.check()?)
+    }
+
+    /// Starts the global runtime, which code outside [`Runtime::run`] uses.
+    ///
+    /// The `ASYNC_FINISH_*` variables are not read: they set up a global runtime that starts by
+    /// itself.
+    ///
+    /// # Errors
+    ///
+    /// As [`build`](Self::build), and if the global runtime has already started.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async_finish::Runtime::builder().places(3).build_global()?;
+    /// assert_eq!(async_finish::places().len(), 3);
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
+    pub fn build_global(self) -> Result<(), BuildError> {
+        global::install(self.check()?)
+    }
+
+    pub(crate) fn check(self) -> Result<Config, BuildError> {
+        let Config {
+            places,
+            max_threads,
+            stack_size,
+            latency,
+            ..
+        } = self.config;
+        let cpus = || thread::available_parallelism().map_or(1, NonZero::get);
+        let workers = self
+            .workers
+            .unwrap_or_else(|| (cpus() / places.max(1)).min(max_threads).max(1));
+
+        let problem = if !(1..=MAX_PLACES).contains(&places) {
+            format!("places is {places}, but must be from 1 to {MAX_PLACES}")
+        } else if workers == 0 {
+            "workers_per_place is 0, but must be at least 1".to_owned()
+        } else if max_threads < workers {
+            format!(
+                "max_threads_per_place is {max_threads}, but must be at least \
+                 workers_per_place, which is {workers}"
+            )
+        } else if stack_size < MIN_STACK_SIZE {
+            format!("stack_size is {stack_size}, but must be at least {MIN_STACK_SIZE} bytes")
+        } else if latency > MAX_LATENCY {
+            format!("latency is {latency:?}, but must be at most {MAX_LATENCY:?}")
+        } else {
+            return Ok(Config {
+                workers,
+                ..self.config
+            });
+        };
+        Err(BuildError::invalid(problem))
+    }
+}
+
+/// Why a runtime could not be built.
+///
+/// # Examples
+///
+/// ```
+/// let error = async_finish::Runtime::builder().places(0).build().unwrap_err();
+/// assert_eq!(error.to_string(), "places is 0, but must be from 1 to 4096");
+/// ```
+#[derive(Debug)]
+pub struct BuildError {
+    message: String,
+    source: Option<io::Error>,
+}
+
+impl BuildError {
+    pub(crate) fn invalid(message: String) -> Self {
+        Self {
+            message,
+            source: None,
+        }
+    }
+
+    pub(crate) fn refused(error: io::Error) -> Self {
+        Self {
+            message: format!("the system refused to start a thread: {error}"),
+            source: Some(error),
+        }
+    }
+}
+
+impl fmt::Display for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl Error for BuildError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.source.as_ref().map(|error| error as _)
+    }
+}

@@ -1,0 +1,158 @@
+//! One event at one place: what is done under the driver's lock, and what is left for after.
+
+use std::mem;
+use std::sync::atomic::Ordering::Relaxed;
+
+use finish_protocols::{Effects, FinishId, Message, Node, PlaceId, RecordId};
+use smallvec::SmallVec;
+
+use super::{Books, Ledger, let_go, visit};
+use crate::error::Failure;
+use crate::place::Place;
+use crate::transport::{Followup, Letter, Parcel};
+use crate::unwind::{self, AbortOnUnwind};
+use crate::world::{Site, World};
+
+/// Carries out what the machines of one place say.
+pub(super) struct Step<'a> {
+    pub(super) world: &'a World,
+    pub(super) site: &'a Site,
+    pub(super) books: &'a mut Books,
+    chores: &'a mut Chores,
+}
+
+/// What must wait until no driver is locked: another place's driver, and user code.
+#[derive(Default)]
+struct Chores {
+    followups: SmallVec<[(Place, Followup); 4]>,
+    void: Vec<Failure>,
+}
+
+/// Runs `event` on a place's machines, and then all that follows from it.
+#[inline]
+pub(super) fn step<R>(
+    world: &World,
+    site: &Site,
+    event: impl FnOnce(&mut Node<Parcel, Failure>, &mut Step<'_>) -> R,
+) -> R {
+    let guard = AbortOnUnwind;
+    let mut chores = Chores::default();
+    let result = chores.locked(world, site, event);
+    chores.finish(world);
+    guard.disarm();
+    result
+}
+
+/// Does what the sender of a letter owes the place that it went to.
+pub(crate) fn follow_up(world: &World, place: Place, followup: Followup) {
+    let mut chores = Chores::default();
+    chores.add(place, followup);
+    chores.finish(world);
+}
+
+impl Chores {
+    fn add(&mut self, place: Place, followup: Followup) {
+        if followup != Followup::Nothing && self.followups.last() != Some(&(place, followup)) {
+            self.followups.push((place, followup));
+        }
+    }
+
+    #[inline]
+    fn locked<R>(
+        &mut self,
+        world: &World,
+        site: &Site,
+        event: impl FnOnce(&mut Node<Parcel, Failure>, &mut Step<'_>) -> R,
+    ) -> R {
+        let Ledger { node, books } = &mut *site.driver.0.lock();
+        let result = event(
+            node,
+            &mut Step {
+                world,
+                site,
+                books,
+                chores: self,
+            },
+        );
+        if !books.arrivals.is_empty() {
+            site.pool.inbox.extend(books.arrivals.drain(..));
+            self.add(site.pool.place, Followup::Notify);
+        }
+        result
+    }
+
+    /// A loop rather than recursion, as reading one place's mail can send more.
+    fn finish(&mut self, world: &World) {
+        while let Some((place, followup)) = self.followups.pop() {
+            let site = world.site(place);
+            match followup {
+                Followup::Notify => site.pool.notify(),
+                Followup::Read if !site.pool.mailbox.is_empty() => self.read(world, site),
+                Followup::Read | Followup::Nothing => {}
+            }
+        }
+        if !self.void.is_empty() {
+            unwind::void(mem::take(&mut self.void));
+        }
+    }
+
+    fn read(&mut self, world: &World, site: &Site) {
+        self.locked(world, site, |node, step| {
+            // Taken under the driver's lock, or two readers could swap two batches.
+            let mut letters = mem::take(&mut step.books.letters);
+            site.pool.mailbox.take(&mut letters);
+            for Letter { from, message } in letters.drain(..) {
+                node.receive(from.id(), message, step);
+            }
+            step.books.letters = letters;
+        });
+    }
+}
+
+impl Effects<Parcel, Failure> for Step<'_> {
+    fn send(&mut self, to: PlaceId, message: Message<Parcel, Failure>) {
+        let (from, to) = (self.site.pool.place, Place::from_id(to));
+        self.books.messages += 1;
+        let followup = self
+            .world
+            .transport
+            .send(self.world, to, Letter { from, message });
+        self.chores.add(to, followup);
+    }
+
+    fn run(&mut self, record: RecordId, parcel: Parcel) {
+        visit::admit(self.books, Some(record), parcel);
+    }
+
+    /// A destructor is user code, so a worker drops the closure, as a task of its own.
+    fn discard(&mut self, parcel: Parcel) {
+        visit::admit(self.books, None, parcel);
+    }
+
+    fn void(&mut self, failures: Vec<Failure>) {
+        self.chores.void.extend(failures);
+    }
+
+    fn release(&mut self, finish: FinishId, mut failures: Vec<Failure>, dead: Vec<PlaceId>) {
+        let root = self
+            .books
+            .roots
+            .remove(&finish)
+            .expect("a finish is released once");
+        // SAFETY: the protocol's hold keeps the root alive.
+        let group = unsafe { &*root };
+        failures.extend(
+            dead.into_iter()
+                .map(|id| Failure::dead_place(Place::from_id(id))),
+        );
+        if !failures.is_empty() {
+            group.fail(failures);
+        }
+        if cfg!(debug_assertions) {
+            // Ordering: read only by an assertion, for which a stale `false` is harmless.
+            group.make_extra().released.store(true, Relaxed);
+        }
+        // SAFETY: the books had the protocol's hold, and have just forgotten it.
+        unsafe { let_go(root, 1) };
+    }
+}

@@ -1,0 +1,155 @@
+//! Visits: the groups of tasks that came to a place by message.
+
+use std::cell::Cell;
+use std::collections::btree_map::Entry;
+use std::ptr;
+use std::sync::atomic::Ordering::Relaxed;
+
+use finish_protocols::{FinishId, RecordId};
+
+use super::step::step;
+use super::{Books, let_go};
+use crate::place::Place;
+use crate::task::Group;
+use crate::transport::Parcel;
+use crate::unwind;
+use crate::worker::Worker;
+use crate::world::World;
+
+/// Tasks that arrived under one record, and their local descendants.
+///
+/// A visit never comes back from a count of zero; the next arrival starts another. So the thread
+/// that takes the count to zero owns the visit.
+#[repr(C)]
+pub(super) struct Visit {
+    /// First, so that a pointer to it is a pointer to the visit.
+    group: Group,
+    /// `None` for a task that the protocol has given up, which is here only to be dropped.
+    pub(super) record: Option<RecordId>,
+    /// Used under the driver's lock, or by the owner after taking that.
+    arrivals: Cell<u64>,
+}
+
+impl Visit {
+    /// # Safety
+    ///
+    /// `group` stays alive for `'a`. It is a task's or a parent pointer, not one made from a
+    /// reference, which would not cover the rest of the visit.
+    pub(super) unsafe fn of<'a>(group: *const Group) -> Option<&'a Self> {
+        // SAFETY: promised by the caller.
+        let is_visit = unsafe { &*group }.is_visit();
+        // SAFETY: only `admit` makes visits, each as the first field of a `Visit`.
+        is_visit.then(|| unsafe { &*group.cast() })
+    }
+}
+
+/// Adds an arriving task to the visit of its record, and to the tasks to be queued.
+pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel) {
+    let Parcel {
+        mut task,
+        depth,
+        protocol,
+    } = parcel;
+    let start = || -> *const Visit {
+        Box::into_raw(Box::new(Visit {
+            group: Group::visit(task.group_ptr(), depth, protocol),
+            record,
+            arrivals: Cell::new(1),
+        }))
+    };
+    let visit = match record.map(|record| books.visits.entry(record)) {
+        None => start(),
+        Some(Entry::Vacant(entry)) => *entry.insert(start()),
+        Some(Entry::Occupied(mut entry)) => {
+            // SAFETY: a visit leaves the books before it is freed.
+            let visit = unsafe { &**entry.get() };
+            if visit.group.count.try_add() {
+                visit.arrivals.set(visit.arrivals.get() + 1);
+            } else {
+                entry.insert(start());
+            }
+            *entry.get()
+        }
+    };
+    // SAFETY: the visit was just given a unit for this task, and a record has one finish.
+    unsafe { task.move_to(visit.cast()) };
+    books.arrivals.push(task);
+}
+
+/// Reports a visit's end to the protocol, and frees it.
+///
+/// # Safety
+///
+/// `group` is a visit whose count the calling thread took to zero.
+pub(crate) unsafe fn end_visit(worker: &Worker, group: *const Group) {
+    let (world, site) = (worker.world(), worker.site());
+    let pointer = group.cast::<Visit>();
+    // SAFETY: the caller owns the visit.
+    let visit = unsafe { &*pointer };
+    let root = visit.group.finish();
+    // SAFETY: the count was zero, so all the visit's tasks have ended.
+    let failures = unsafe { visit.group.take_extra() };
+
+    if let Some(record) = visit.record {
+        step(world, site, |node, step| {
+            if let Entry::Occupied(entry) = step.books.visits.entry(record)
+                && ptr::eq(*entry.get(), pointer)
+            {
+                entry.remove();
+            }
+            if cfg!(debug_assertions) && world.is_resilient() && !site.is_dead() {
+                assert_unreleased(world, &visit.group);
+            }
+            node.end(record, visit.arrivals.get(), failures, step);
+        });
+    } else if site.is_dead() {
+        unwind::void(failures);
+    } else if !failures.is_empty() {
+        // SAFETY: only a death loses a task, so it has a lease, which keeps the root alive.
+        unsafe { &*root }.fail(failures);
+    }
+
+    // SAFETY: `admit` boxed the visit, and it is out of the books.
+    let visit = unsafe { Box::from_raw(pointer.cast_mut()) };
+    if world.is_resilient() {
+        // SAFETY: each arrival came with a lease.
+        unsafe { let_go(root, visit.arrivals.get()) };
+    }
+}
+
+/// Leases would hide an early release from the caller, so debug builds look for one: neither
+/// the finish of a task at a live place, nor the one that adopted it, may have been released.
+fn assert_unreleased(world: &World, group: &Group) {
+    for extra in group.chain().filter_map(Group::extra) {
+        let Some(finish) = extra.record.get().map(|record| record.finish()) else {
+            continue;
+        };
+        // Ordering: see the store.
+        assert!(
+            !extra.released.load(Relaxed),
+            "{finish:?} was released before its task ended"
+        );
+        if !world.site(Place::from_id(finish.home())).is_dead() {
+            return;
+        }
+    }
+}
+
+/// Whether the protocol has given up the tasks of `group`.
+///
+/// # Safety
+///
+/// `group` is that of a task which the caller holds.
+pub(crate) unsafe fn is_lost(group: *const Group) -> bool {
+    // SAFETY: the task keeps its group alive.
+    unsafe { Visit::of(group) }.is_some_and(|visit| visit.record.is_none())
+}
+
+/// The finish that adopts `root` if its place dies: that of the innermost task around it that
+/// came by message. The roots in between would die with it.
+pub(super) fn enclosing(root: &Group) -> Option<FinishId> {
+    let visit = root.chain().find(|group| group.is_visit())?;
+    // SAFETY: a visit's root outlives it.
+    let record = unsafe { &*visit.finish() }.extra()?.record.get()?;
+    Some(record.finish())
+}

@@ -1,0 +1,222 @@
+//! Who is doing what at a place. Plain bookkeeping: the pool keeps it under a lock.
+
+use std::sync::Arc;
+
+use super::Seat;
+use crate::os::Probe;
+use crate::sync::JoinHandle;
+use crate::task::Task;
+use crate::worker::Worker;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    /// No thread has the seat.
+    Vacant,
+    /// Parked with nothing to do.
+    Idle,
+    /// Holds a turn: runs tasks, or looks for some.
+    Running,
+    /// Parked in a finish of this depth.
+    Waiting(u32),
+    /// Inside `blocking`.
+    Blocked,
+    /// Seen by the monitor to be blocked in the user's code.
+    Stuck,
+}
+
+/// Why a parked thread was given a turn.
+pub(crate) enum Call {
+    /// To look for work. It is already counted as searching.
+    Search,
+    /// To run this task, which a cycle of waits needs.
+    Rescue(Task),
+}
+
+pub(super) struct Member {
+    pub(super) seat: Arc<Seat>,
+    /// The seat's private side, while no thread has it.
+    pub(super) worker: Option<Box<Worker>>,
+    state: State,
+    /// Whether the thread is a caller from outside, which the cap doesn't count.
+    guest: bool,
+    pub(super) call: Option<Call>,
+    pub(super) probe: Option<Probe>,
+    /// The crew's `changes` when the state was last set.
+    pub(super) since: u64,
+}
+
+impl Member {
+    pub(super) fn state(&self) -> State {
+        self.state
+    }
+}
+
+pub(super) struct Crew {
+    /// By seat index.
+    pub(super) members: Vec<Member>,
+    vacant: Vec<usize>,
+    pub(super) handles: Vec<JoinHandle<()>>,
+    /// The idle seats, most recent last. Calling those first lets the others time out.
+    idle: Vec<usize>,
+    /// Threads with a turn, guests included.
+    running: usize,
+    /// Pool threads in any state, and those of them that are `Waiting`.
+    threads: usize,
+    waiting: usize,
+    turns: usize,
+    cap: usize,
+    /// Whether there is one more turn for now, for tasks that were starving in the inbox.
+    pub(super) overtime: bool,
+    /// Whether the system refused the last thread that was asked for.
+    pub(super) refused: bool,
+    pub(super) shut_down: bool,
+    /// How many state changes there have been.
+    pub(super) changes: u64,
+}
+
+impl Crew {
+    pub(super) fn new(turns: usize, cap: usize) -> Self {
+        Self {
+            members: Vec::new(),
+            vacant: Vec::new(),
+            handles: Vec::new(),
+            idle: Vec::new(),
+            running: 0,
+            threads: 0,
+            waiting: 0,
+            turns,
+            cap,
+            overtime: false,
+            refused: false,
+            shut_down: false,
+            changes: 0,
+        }
+    }
+
+    /// Adds a vacant seat, and returns its index.
+    pub(super) fn add_seat(&mut self, worker: Worker) -> usize {
+        let index = self.members.len();
+        self.members.push(Member {
+            seat: Arc::clone(worker.seat()),
+            worker: Some(Box::new(worker)),
+            state: State::Vacant,
+            guest: false,
+            call: None,
+            probe: None,
+            since: 0,
+        });
+        self.vacant.push(index);
+        index
+    }
+
+    pub(super) fn occupy(&mut self, index: usize, guest: bool, state: State) {
+        self.members[index].guest = guest;
+        self.set(index, state);
+    }
+
+    pub(super) fn vacate(&mut self, worker: Box<Worker>) {
+        let index = worker.seat().index;
+        self.set(index, State::Vacant);
+        self.members[index].worker = Some(worker);
+        self.members[index].probe = None;
+    }
+
+    pub(super) fn set(&mut self, index: usize, new: State) {
+        self.changes += 1;
+        let member = &mut self.members[index];
+        member.since = self.changes;
+        let old = std::mem::replace(&mut member.state, new);
+
+        let recount = |total: &mut usize, counts: fn(State) -> bool| {
+            *total = *total + usize::from(counts(new)) - usize::from(counts(old));
+        };
+        recount(&mut self.running, |state| state == State::Running);
+        if !member.guest {
+            recount(&mut self.threads, |state| state != State::Vacant);
+            recount(&mut self.waiting, |state| {
+                matches!(state, State::Waiting(_))
+            });
+        }
+        for (list, state) in [
+            (&mut self.idle, State::Idle),
+            (&mut self.vacant, State::Vacant),
+        ] {
+            if old == state
+                && let Some(position) = list.iter().rposition(|&listed| listed == index)
+            {
+                list.remove(position);
+            }
+            if new == state {
+                list.push(index);
+            }
+        }
+    }
+
+    pub(super) fn last_vacant(&self) -> Option<usize> {
+        self.vacant.last().copied()
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        self.threads
+    }
+
+    pub(super) fn last_idle(&self) -> Option<usize> {
+        self.idle.last().copied()
+    }
+
+    /// Pool threads that are in use. This is what the cap limits.
+    fn engaged(&self) -> usize {
+        self.threads - self.idle.len()
+    }
+
+    fn limit(&self) -> usize {
+        self.turns + usize::from(self.overtime)
+    }
+
+    /// Whether queued work should get another thread.
+    pub(super) fn has_room(&self) -> bool {
+        self.running < self.limit() && self.engaged() < self.cap && !self.shut_down
+    }
+
+    /// Whether a thread should stop taking tasks.
+    pub(super) fn has_surplus(&self) -> bool {
+        self.running > self.limit() || self.engaged() > self.cap
+    }
+
+    /// Whether nothing runs, and no thread may be added.
+    fn is_stalled(&self) -> bool {
+        self.running == 0 && self.engaged() >= self.cap
+    }
+
+    /// Whether the cap is filled by waits alone, which may form a cycle.
+    pub(super) fn is_jammed(&self) -> bool {
+        self.is_stalled() && self.waiting == self.engaged()
+    }
+
+    /// Whether the cap is filled with the help of the user's own blocking.
+    pub(super) fn is_choked(&self) -> bool {
+        self.is_stalled() && self.waiting < self.engaged()
+    }
+
+    /// Whether a new task can do nothing but wait in its queue.
+    pub(super) fn is_closed(&self) -> bool {
+        let can_call = !self.refused || !self.idle.is_empty();
+        !(can_call && (self.has_room() || self.is_jammed()))
+    }
+
+    /// The seat and depth of the pool thread that waits deepest.
+    pub(super) fn deepest_waiter(&self) -> Option<(usize, u32)> {
+        let pool = self.members.iter().filter(|member| !member.guest);
+        pool.filter_map(|member| match member.state {
+            State::Waiting(depth) => Some((member.seat.index, depth)),
+            _ => None,
+        })
+        .max_by_key(|&(_, depth)| depth)
+    }
+
+    /// Makes room for one thread more than are in use now, whatever those go on to do.
+    pub(super) fn widen(&mut self) {
+        self.turns = self.turns.max(self.engaged() + 1);
+        self.cap = self.cap.max(self.turns);
+    }
+}

@@ -1,0 +1,203 @@
+//! A place's threads, and the queues that they share.
+//!
+//! # Turns
+//!
+//! A place has `workers_per_place` turns, and a thread needs one to take tasks. A thread gives
+//! its turn up when it runs out of work, waits or blocks, and takes one back without asking when
+//! it resumes. If that makes too many, the next thread to finish a task retires. A thread is
+//! only called, or started, when there is a free turn and a queued task.
+//!
+//! # No lost wake-up
+//!
+//! Two things can leave a task queued beside a free turn, and each looks for the other:
+//!
+//! - queue a task, **fence**, read `signal` ([`Pool::notify`]);
+//! - free a turn or stop searching, which writes `signal`, **fence**, read the queues
+//!   ([`Pool::notify_if_work`]).
+//!
+//! One fence comes first, so at least one side sees the other and calls a thread. While a thread
+//! is searching nobody else is called: it takes the second path when it stops.
+
+mod call;
+mod crew;
+mod inbox;
+mod monitor;
+mod seat;
+mod turn;
+mod watch;
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::{Arc, Weak};
+use std::{io, iter, mem};
+
+use crossbeam_utils::CachePadded;
+
+pub(crate) use crew::{Call, State};
+pub(crate) use inbox::Inbox;
+pub(crate) use monitor::Monitor;
+pub(crate) use seat::{Seat, Seats};
+
+use crate::config::Config;
+use crate::place::Place;
+use crate::sync::{AtomicBool, AtomicUsize, JoinHandle, Mutex, fence};
+use crate::task::Task;
+use crate::transport::Mailbox;
+use crate::world::World;
+use crew::Crew;
+
+/// In `signal`: the crew is closed, so calling a thread is pointless.
+const CLOSED: usize = 1;
+/// In `signal`: the unit in which searching threads are counted.
+const SEARCHER: usize = 2;
+
+pub(crate) struct Pool {
+    /// Zero when a new task should call a thread. Every spawn reads it. All accesses are
+    /// relaxed: the two fences of the module's documentation order them.
+    signal: CachePadded<AtomicUsize>,
+    /// Whether the crew has a surplus or is on overtime. Hints, written under its lock.
+    surplus: AtomicBool,
+    overtime: AtomicBool,
+    pub(crate) seats: Seats,
+    pub(crate) inbox: CachePadded<Inbox>,
+    /// Messages count as work, since some carry tasks.
+    pub(crate) mailbox: CachePadded<Mailbox>,
+    crew: CachePadded<Mutex<Crew>>,
+    /// Whether each of the two warnings has been given. Used under the crew's lock.
+    warned_of_cap: AtomicBool,
+    warned_of_refusal: AtomicBool,
+    pub(crate) place: Place,
+    config: Config,
+    monitor: Option<Arc<Monitor>>,
+    world: Weak<World>,
+}
+
+impl Pool {
+    pub(crate) fn new(
+        world: Weak<World>,
+        place: Place,
+        config: &Config,
+        monitor: Option<Arc<Monitor>>,
+    ) -> Self {
+        Self {
+            signal: CachePadded::new(AtomicUsize::new(0)),
+            surplus: AtomicBool::new(false),
+            overtime: AtomicBool::new(false),
+            seats: Seats::new(),
+            inbox: CachePadded::new(Inbox::new()),
+            mailbox: CachePadded::new(Mailbox::new()),
+            crew: CachePadded::new(Mutex::new(Crew::new(config.workers, config.max_threads))),
+            warned_of_cap: AtomicBool::new(false),
+            warned_of_refusal: AtomicBool::new(false),
+            place,
+            config: config.clone(),
+            monitor,
+            world,
+        }
+    }
+
+    /// Starts the place's workers, idle.
+    pub(crate) fn start(&self) -> io::Result<()> {
+        self.update(|crew| {
+            (0..self.config.workers).try_for_each(|_| self.start_thread(crew).map(drop))
+        })
+    }
+
+    /// Tells the threads to exit once they are idle, and returns them to be joined.
+    pub(crate) fn shut_down(&self) -> Vec<JoinHandle<()>> {
+        self.update(|crew| {
+            crew.shut_down = true;
+            for member in crew
+                .members
+                .iter()
+                .filter(|member| member.state() == State::Idle)
+            {
+                member.seat.unparker.unpark();
+            }
+            mem::take(&mut crew.handles)
+        })
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.crew.lock().threads()
+    }
+
+    /// Queues a task for any thread of the place.
+    #[cold]
+    pub(crate) fn submit(&self, task: Task) {
+        self.inbox.extend([task]);
+        self.notify();
+    }
+
+    /// Follows the queueing of work: sees to it that a thread will find it.
+    #[inline]
+    pub(crate) fn notify(&self) {
+        // Ordering: pairs with the fence in `notify_if_work`.
+        fence(SeqCst);
+        if self.signal.load(Relaxed) == 0 {
+            self.wake();
+        }
+    }
+
+    /// Follows a change of `signal` that a concurrent `notify` may have missed.
+    fn notify_if_work(&self) {
+        // Ordering: pairs with the fence in `notify`.
+        fence(SeqCst);
+        if self.signal.load(Relaxed) == 0 && self.has_work() {
+            self.wake();
+        }
+    }
+
+    fn has_work(&self) -> bool {
+        self.has_shared_work() || self.seats.all().iter().any(|seat| !seat.stealer.is_empty())
+    }
+
+    /// Whether there is work that is in no worker's deque.
+    #[inline]
+    pub(crate) fn has_shared_work(&self) -> bool {
+        !self.inbox.is_empty() || !self.mailbox.is_empty()
+    }
+
+    /// Moves every deque's tasks to the inbox, where they can be picked by depth or by finish.
+    pub(crate) fn sweep(&self) {
+        for seat in self
+            .seats
+            .all()
+            .iter()
+            .filter(|seat| !seat.stealer.is_empty())
+        {
+            let queued = seat.stealer.len();
+            self.inbox
+                .extend(iter::from_fn(|| seat.steal()).take(queued));
+        }
+    }
+
+    /// Changes the crew, and then what lock-free readers see of it.
+    fn update<R>(&self, change: impl FnOnce(&mut Crew) -> R) -> R {
+        let mut crew = self.crew.lock();
+        let result = change(&mut crew);
+
+        let closed = crew.is_closed();
+        if closed != (self.signal.load(Relaxed) & CLOSED != 0) {
+            self.signal.fetch_xor(CLOSED, Relaxed);
+        }
+        for (hint, value) in [
+            (&self.surplus, crew.has_surplus()),
+            (&self.overtime, crew.overtime),
+        ] {
+            if hint.load(Relaxed) != value {
+                hint.store(value, Relaxed);
+            }
+        }
+        if closed && let Some(monitor) = &self.monitor {
+            monitor.arm();
+        }
+        result
+    }
+
+    /// Like `update`, for a change that may free a turn.
+    fn update_and_notify<R>(&self, change: impl FnOnce(&mut Crew) -> R) -> R {
+        let result = self.update(change);
+        self.notify_if_work();
+        result
+    }
+}

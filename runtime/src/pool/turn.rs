@@ -1,0 +1,160 @@
+//! The steps by which a thread takes a turn and gives it up.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::crew::{Call, Crew, State};
+use super::{Pool, SEARCHER, Seat};
+use crate::os::Probe;
+use crate::worker::Worker;
+
+impl Pool {
+    /// Seats a caller from outside. It has a turn at once, whether or not one was free.
+    pub(crate) fn admit(&self) -> Box<Worker> {
+        self.update(|crew| {
+            let index = self.vacant_seat(crew);
+            crew.occupy(index, true, State::Running);
+            Self::hand_over(crew, index)
+        })
+    }
+
+    /// Gives a new pool thread the worker of the seat that it was started for.
+    pub(crate) fn claim(&self, index: usize) -> Box<Worker> {
+        Self::hand_over(&mut self.crew.lock(), index)
+    }
+
+    fn hand_over(crew: &mut Crew, index: usize) -> Box<Worker> {
+        let member = &mut crew.members[index];
+        member.probe = Probe::current();
+        member
+            .worker
+            .take()
+            .expect("a seat has one thread at a time")
+    }
+
+    /// Takes a seat back from a caller that is done.
+    pub(crate) fn dismiss(&self, worker: Box<Worker>) {
+        self.update_and_notify(|crew| crew.vacate(worker));
+    }
+
+    /// Parks an idle thread until it is called. Returns `None` if it is to exit instead.
+    pub(crate) fn await_call(&self, worker: Box<Worker>) -> Option<(Box<Worker>, Call)> {
+        let index = worker.seat().index;
+        let mut deadline = None;
+        let mut timed_out = false;
+        loop {
+            let mut crew = self.crew.lock();
+            if let Some(call) = crew.members[index].call.take() {
+                return Some((worker, call));
+            }
+            let is_spare = crew.threads() > self.config.workers;
+            if crew.shut_down || (is_spare && timed_out) {
+                // No `update`: at worst `signal` stays open, and `wake` looks under the lock.
+                crew.vacate(worker);
+                return None;
+            }
+            drop(crew);
+            // A thread that is no spare now never becomes one while it sleeps: threads are
+            // only added when none is idle.
+            deadline = if is_spare {
+                deadline.or_else(|| Instant::now().checked_add(self.config.keep_alive))
+            } else {
+                None
+            };
+            timed_out = worker.park(deadline);
+        }
+    }
+
+    pub(crate) fn start_searching(&self) {
+        self.signal.fetch_add(SEARCHER, Relaxed);
+    }
+
+    /// Ends a search that found a task.
+    pub(crate) fn stop_searching(&self) {
+        self.signal.fetch_sub(SEARCHER, Relaxed);
+        self.notify_if_work();
+    }
+
+    /// Ends a search that found nothing, and makes the thread idle.
+    pub(crate) fn rest(&self, seat: &Seat) {
+        self.update_and_notify(|crew| {
+            self.signal.fetch_sub(SEARCHER, Relaxed);
+            crew.set(seat.index, State::Idle);
+        });
+    }
+
+    #[inline]
+    pub(crate) fn has_surplus(&self) -> bool {
+        self.surplus.load(Relaxed)
+    }
+
+    /// Makes a thread that is between tasks idle, if too many are running. Returns whether it did.
+    pub(crate) fn retire(&self, seat: &Seat) -> bool {
+        self.update_and_notify(|crew| {
+            // It may have been stuck, and so not counted.
+            Self::mark_running(crew, seat);
+            let retire = crew.has_surplus();
+            if retire {
+                crew.set(seat.index, State::Idle);
+            }
+            retire
+        })
+    }
+
+    /// Frees the turn of a thread that is about to wait or block.
+    pub(crate) fn step_aside(&self, seat: &Seat, state: State) {
+        let refused = self.update_and_notify(|crew| {
+            crew.set(seat.index, state);
+            crew.refused
+        });
+        if refused {
+            self.retry();
+        }
+        if self.monitor.is_none() {
+            self.warn_if_choked(&self.crew.lock());
+        }
+    }
+
+    /// Gives a thread its turn back, whether or not one is free.
+    pub(crate) fn resume(&self, seat: &Seat) {
+        self.update(|crew| Self::mark_running(crew, seat));
+    }
+
+    fn mark_running(crew: &mut Crew, seat: &Seat) {
+        seat.poked.store(false, Relaxed);
+        crew.set(seat.index, State::Running);
+    }
+
+    /// Whether a waiter is to stay parked, as opposed to having been given a turn to look around.
+    pub(crate) fn is_waiting(&self, seat: &Seat) -> bool {
+        matches!(
+            self.crew.lock().members[seat.index].state(),
+            State::Waiting(_)
+        )
+    }
+
+    /// Whether the place needs a thread that the system has refused.
+    pub(crate) fn is_short_handed(&self) -> bool {
+        self.crew.lock().refused
+    }
+
+    /// Adds one turn, for shared work that no running thread is free to take.
+    pub(crate) fn start_overtime(&self) {
+        if !self.overtime.load(Relaxed) {
+            self.update_and_notify(|crew| crew.overtime = true);
+        }
+    }
+
+    /// Called by a thread that has run out of its own tasks and of shared ones.
+    pub(crate) fn end_overtime(&self) {
+        if self.overtime.load(Relaxed) {
+            self.update(|crew| crew.overtime = false);
+        }
+    }
+
+    /// Adds a turn that no running task can hold, so that a dead place lets go of its queued
+    /// tasks however long those run.
+    pub(crate) fn widen(&self) {
+        self.update_and_notify(Crew::widen);
+    }
+}

@@ -1,0 +1,162 @@
+//! Finding the threads of a place that block without saying so.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::crew::{Crew, State};
+use super::{Pool, Seat};
+use crate::os::Probe;
+use crate::unwind;
+
+/// A thread that used less than this part of the time between two looks may be blocked.
+const BUSY_SHARE: u32 = 4;
+/// How many looks in a row must find a thread asleep. One could be a passing lock.
+const LOOKS_ASLEEP: u32 = 2;
+/// With no probe: how many looks a thread may let pass without a sign of life.
+const LOOKS_SILENT: u32 = 12;
+/// How long a place stands still at its cap before the user is told.
+const CHOKE_PATIENCE: Duration = Duration::from_millis(500);
+
+/// What the monitor remembers of a place from one look to the next.
+#[derive(Default)]
+pub(crate) struct Watch {
+    /// By seat index.
+    threads: Vec<History>,
+    /// The crew's count of changes, and when it was first seen at that value.
+    still_since: Option<(u64, Instant)>,
+}
+
+#[derive(Default)]
+struct History {
+    /// The last sample: whose, its CPU time, and when.
+    sample: Option<(Probe, Duration, Instant)>,
+    /// Looks in a row that found the thread asleep, or silent.
+    strikes: u32,
+}
+
+impl History {
+    /// Whether the thread is blocked, or `None` while that is unclear.
+    fn look(&mut self, seat: &Seat, probe: Option<Probe>, stuck: bool) -> Option<bool> {
+        let (suspect, needed) = match probe.map(|probe| self.ask(probe, stuck)) {
+            Some(Sight::First) => return None,
+            Some(Sight::Asleep(asleep)) => (asleep, LOOKS_ASLEEP),
+            // The portable test, which takes a long task that spawns nothing for a blocked one.
+            Some(Sight::Hidden) | None => (seat.poked.swap(true, Relaxed), LOOKS_SILENT),
+        };
+        self.strikes = if suspect {
+            self.strikes.saturating_add(1)
+        } else {
+            0
+        };
+        (!suspect || self.strikes >= needed).then_some(suspect)
+    }
+
+    fn ask(&mut self, probe: Probe, stuck: bool) -> Sight {
+        let Some(cpu) = probe.cpu_time() else {
+            return Sight::Hidden;
+        };
+        let now = Instant::now();
+        match self.sample.replace((probe, cpu, now)) {
+            Some((last, last_cpu, then)) if last == probe => {
+                let used = cpu.saturating_sub(last_cpu);
+                if used * BUSY_SHARE > now - then {
+                    Sight::Asleep(false)
+                } else if stuck && used.is_zero() {
+                    // Spares the read below for the many threads that stay blocked.
+                    Sight::Asleep(true)
+                } else {
+                    probe.is_asleep().map_or(Sight::Hidden, Sight::Asleep)
+                }
+            }
+            _ => {
+                self.strikes = 0;
+                Sight::First
+            }
+        }
+    }
+}
+
+enum Sight {
+    /// There is no earlier sample of this thread to compare with.
+    First,
+    Asleep(bool),
+    /// The system doesn't tell.
+    Hidden,
+}
+
+impl Pool {
+    /// Whether a new task would have to wait for a thread, so that blocking would strand it.
+    pub(crate) fn needs_watching(&self) -> bool {
+        self.crew.lock().is_closed()
+    }
+
+    /// Frees the turns of blocked threads, and takes them back for those that have resumed.
+    pub(crate) fn inspect(&self, watch: &mut Watch) {
+        let crew = self.crew.lock();
+        if !crew.is_closed() {
+            *watch = Watch::default();
+            return;
+        }
+        watch
+            .threads
+            .resize_with(crew.members.len(), History::default);
+        let mut subjects = Vec::new();
+        for (member, history) in crew.members.iter().zip(&mut watch.threads) {
+            match member.state() {
+                state @ (State::Running | State::Stuck) => {
+                    subjects.push((member.seat.clone(), member.probe, state, member.since));
+                }
+                _ => *history = History::default(),
+            }
+        }
+        if watch
+            .still_since
+            .is_none_or(|(changes, _)| changes != crew.changes)
+        {
+            watch.still_since = Some((crew.changes, Instant::now()));
+        }
+        if watch
+            .still_since
+            .is_some_and(|(_, since)| since.elapsed() >= CHOKE_PATIENCE)
+        {
+            self.warn_if_choked(&crew);
+        }
+        let refused = crew.refused;
+        drop(crew);
+
+        for (seat, probe, state, since) in subjects {
+            let stuck = state == State::Stuck;
+            if watch.threads[seat.index].look(&seat, probe, stuck) == Some(!stuck) {
+                self.set_stuck(&seat, since, !stuck);
+            }
+        }
+        if refused {
+            self.retry();
+        }
+    }
+
+    /// Acts on a look, unless the thread has reported a change of its own `since`.
+    fn set_stuck(&self, seat: &Seat, since: u64, stuck: bool) {
+        self.update_and_notify(|crew| {
+            if crew.members[seat.index].since == since {
+                crew.set(
+                    seat.index,
+                    if stuck { State::Stuck } else { State::Running },
+                );
+                // A stuck thread that resumes finds this, and counts itself in again.
+                seat.poked.store(stuck, Relaxed);
+            }
+        });
+    }
+
+    /// Tells the user, once, that their blocking has filled the cap and tasks are waiting.
+    pub(super) fn warn_if_choked(&self, crew: &Crew) {
+        if crew.is_choked() && self.has_work() && !self.warned_of_cap.swap(true, Relaxed) {
+            unwind::warn(format_args!(
+                "all {} threads of {} are blocked, and its queued tasks cannot start until one \
+                 resumes; if they wait for those tasks, raise `max_threads_per_place`",
+                self.config.max_threads, self.place,
+            ));
+        }
+    }
+}

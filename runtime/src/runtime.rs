@@ -1,0 +1,139 @@
+//! A set of places, and its owner's handle.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+use std::{fmt, mem};
+
+use crate::builder::{BuildError, Builder};
+use crate::config::Config;
+use crate::context;
+use crate::kill::{self, KillError};
+use crate::place::Place;
+use crate::world::World;
+
+/// A set of places, each with its own threads. Dropping it joins them all.
+///
+/// Many threads may use one runtime at once. A program that needs just one can use the global
+/// runtime instead, which starts by itself.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Runtime, finish, here, places};
+///
+/// let runtime = Runtime::builder().places(4).build()?;
+/// runtime.run(|| {
+///     finish(|s| {
+///         for place in places() {
+///             s.async_at(place, |_| println!("hello from {}", here()));
+///         }
+///     })
+/// });
+/// # Ok::<(), async_finish::BuildError>(())
+/// ```
+pub struct Runtime {
+    pub(crate) world: Arc<World>,
+}
+
+impl Runtime {
+    /// A builder with the default settings.
+    pub fn builder() -> Builder {
+        Builder::new()
+    }
+
+    pub(crate) fn start(config: Config) -> Result<Self, BuildError> {
+        let runtime = Self {
+            world: World::new(config),
+        };
+        runtime.world.start().map_err(BuildError::refused)?;
+        Ok(runtime)
+    }
+
+    /// Calls `f` on the calling thread, at place 0 of this runtime.
+    ///
+    /// It may be called from a task, of this runtime or another. That task's own place treats the
+    /// call as [`blocking`](crate::blocking).
+    ///
+    /// # Panics
+    ///
+    /// If the process has forked since the runtime was built, and this is the child.
+    #[track_caller]
+    pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
+        self.world.assert_not_forked();
+        context::at_home(&self.world, f)
+    }
+
+    /// Kills a place of this runtime, as [`kill`](crate::kill) does.
+    ///
+    /// # Errors
+    ///
+    /// If the runtime's protocol is not a resilient one, or `place` is place 0 or out of range.
+    ///
+    /// # Panics
+    ///
+    /// If the process has forked since the runtime was built, and this is the child.
+    pub fn kill(&self, place: Place) -> Result<(), KillError> {
+        kill::kill_in(&self.world, place)
+    }
+
+    /// Counts what the runtime has done and holds. Places are read one after another.
+    ///
+    /// # Panics
+    ///
+    /// If the process has forked since the runtime was built, and this is the child.
+    pub fn stats(&self) -> Stats {
+        self.world.assert_not_forked();
+        let mut stats = Stats::default();
+        for site in self.world.sites() {
+            let (messages, records) = site.driver.stats();
+            stats.messages += messages;
+            stats.finish_records += records;
+            stats.threads += site.pool.threads();
+        }
+        stats
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        if self.world.process.is_current() {
+            self.world.shut_down();
+        } else {
+            // A forked child has no threads to join, and a copy of their state at any moment.
+            mem::forget(Arc::clone(&self.world));
+        }
+    }
+}
+
+// A panic never leaves a runtime half updated.
+impl UnwindSafe for Runtime {}
+impl RefUnwindSafe for Runtime {}
+
+impl fmt::Debug for Runtime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Runtime").field(&self.world.config).finish()
+    }
+}
+
+/// A runtime's counters, from [`Runtime::stats`].
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Place, Runtime, at};
+///
+/// let runtime = Runtime::builder().places(2).build()?;
+/// runtime.run(|| at(Place::new(1), || ()));
+/// assert_eq!(runtime.stats().messages, 2); // the task, and the report of its end
+/// # Ok::<(), async_finish::BuildError>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Task and protocol messages sent so far, those between place 0 and its own store included.
+    pub messages: u64,
+    /// Pool threads alive now, at all places.
+    pub threads: usize,
+    /// Protocol records held now, at all places and in the store.
+    pub finish_records: usize,
+}

@@ -1,0 +1,156 @@
+//! Everything that threads use to meet: the only module that names them.
+//!
+//! The loom models compile the rest of the crate against a module of their own
+//! with the same items, so whatever bypasses this one is invisible to them.
+//! `Arc` does, on purpose: it only keeps memory alive.
+//!
+//! The locks are std's. A parking lot keeps one table for the whole process, and
+//! a forked child can inherit a bucket of it locked.
+
+use std::sync::{PoisonError, TryLockError};
+use std::time::{Duration, Instant};
+use std::{hint, io, thread};
+
+pub(crate) use std::sync::MutexGuard;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, fence};
+pub(crate) use std::thread::JoinHandle;
+
+pub(crate) use crossbeam_deque::{Steal, Stealer, Worker as Deque};
+pub(crate) use crossbeam_utils::sync::Unparker;
+
+use crate::os::Process;
+
+/// Declares a thread-local that has no destructor, and so works inside one.
+macro_rules! plain_thread_local {
+    ($($(#[$doc:meta])* static $name:ident: $type:ty = $init:expr;)*) => {
+        std::thread_local! { $($(#[$doc])* static $name: $type = const { $init };)* }
+    };
+}
+pub(crate) use plain_thread_local;
+
+/// A mutex that is never poisoned, and never waited for across a `fork`.
+pub(crate) struct Mutex<T> {
+    inner: std::sync::Mutex<T>,
+    process: Process,
+}
+
+impl<T> Mutex<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self {
+            inner: std::sync::Mutex::new(value),
+            process: Process::current(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+        match self.inner.try_lock() {
+            Ok(guard) => guard,
+            Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
+            Err(TryLockError::WouldBlock) => self.lock_contended(),
+        }
+    }
+
+    #[cold]
+    fn lock_contended(&self) -> MutexGuard<'_, T> {
+        self.process.abort_if_forked();
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn into_inner(self) -> T {
+        self.inner
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Puts its thread to sleep. An unpark that comes first is remembered.
+pub(crate) struct Parker {
+    inner: crossbeam_utils::sync::Parker,
+    process: Process,
+}
+
+impl Parker {
+    pub(crate) fn new() -> Self {
+        Self {
+            inner: crossbeam_utils::sync::Parker::new(),
+            process: Process::current(),
+        }
+    }
+
+    pub(crate) fn unparker(&self) -> Unparker {
+        self.inner.unparker().clone()
+    }
+
+    /// Sleeps until unparked, or at most until `deadline`. Returns whether that has passed.
+    pub(crate) fn park(&self, deadline: Option<Instant>) -> bool {
+        self.process.abort_if_forked();
+        match deadline {
+            Some(deadline) => self.inner.park_deadline(deadline),
+            None => self.inner.park(),
+        }
+        deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+/// Paces a thread that polls for a while before it sleeps.
+pub(crate) struct Spin {
+    patience: Duration,
+    rounds: u32,
+    deadline: Option<Instant>,
+}
+
+impl Spin {
+    /// Rounds that keep the CPU: enough for an answer from a thread that is running.
+    const BUSY_ROUNDS: u32 = 24;
+
+    pub(crate) fn new(patience: Duration) -> Self {
+        Self {
+            patience,
+            rounds: 0,
+            deadline: None,
+        }
+    }
+
+    /// Lets a moment pass. Returns `false` when it is time to sleep instead.
+    pub(crate) fn pause(&mut self) -> bool {
+        if self.rounds < Self::BUSY_ROUNDS {
+            self.rounds += 1;
+            for _ in 0..self.rounds.div_ceil(8) {
+                hint::spin_loop();
+            }
+            return true;
+        }
+        let now = Instant::now();
+        if now >= *self.deadline.get_or_insert(now + self.patience) {
+            return false;
+        }
+        thread::yield_now();
+        true
+    }
+}
+
+/// Starts a named thread.
+pub(crate) fn spawn(
+    name: String,
+    stack_size: usize,
+    main: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new()
+        .name(name)
+        .stack_size(stack_size)
+        .spawn(main)
+}
+
+/// Whether a thread has returned, so that its handle is not worth keeping.
+pub(crate) fn has_ended(thread: &JoinHandle<()>) -> bool {
+    thread.is_finished()
+}
+
+/// Waits for a thread to exit, unless it is the calling thread.
+pub(crate) fn join(thread: JoinHandle<()>) {
+    if thread.thread().id() != thread::current().id() {
+        // The runtime's threads abort rather than unwind, so there is no panic to pass on.
+        let _ = thread.join();
+    }
+}

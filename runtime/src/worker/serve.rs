@@ -1,0 +1,107 @@
+//! The life of a pool thread.
+
+use std::time::Duration;
+
+use super::Worker;
+use crate::driver::Listener;
+use crate::place::Place;
+use crate::pool::Call;
+use crate::sync::Spin;
+use crate::task::Task;
+use crate::unwind::AbortOnUnwind;
+use crate::world::World;
+use crate::{context, os};
+
+/// How long a thread with nothing to do keeps looking before it parks.
+const SEARCH: Duration = Duration::from_micros(12);
+/// How many of its own tasks a thread runs before shared work gets a go.
+const FAIRNESS: u32 = 16;
+
+/// The body of the pool thread that was started for seat `index` of `place`.
+pub(crate) fn main(world: &World, place: Place, index: usize) {
+    let guard = AbortOnUnwind;
+    let pool = &world.site(place).pool;
+    let mut worker = pool.claim(index);
+    worker.set_stack_floor(os::stack_floor(world.config.stack_size));
+    while let Some((called, call)) = pool.await_call(worker) {
+        worker = called;
+        context::with_worker(&worker, || worker.serve(call));
+    }
+    guard.disarm();
+}
+
+impl Worker {
+    /// Works until the thread is idle again.
+    fn serve(&self, call: Call) {
+        let pool = self.pool();
+        let mut first = match call {
+            Call::Search => self.search(),
+            Call::Rescue(task) => Some(task),
+        };
+        while let Some(task) = first {
+            let mut streak = 0;
+            self.run_tasks(task, || self.next_task(&mut streak));
+            if self.must_check_in() && pool.retire(&self.seat) {
+                return;
+            }
+            pool.start_searching();
+            first = self.search();
+        }
+        pool.rest(&self.seat);
+    }
+
+    #[inline]
+    fn must_check_in(&self) -> bool {
+        self.pool().has_surplus() || self.seat.is_poked()
+    }
+
+    /// The task to run after one has ended, short of stealing.
+    #[inline]
+    fn next_task(&self, streak: &mut u32) -> Option<Task> {
+        if self.must_check_in() {
+            return None;
+        }
+        *streak = streak.wrapping_add(1);
+        if streak.is_multiple_of(FAIRNESS)
+            && self.pool().has_shared_work()
+            && let Some(task) = self.take_any_shared()
+        {
+            return Some(task);
+        }
+        self.deque.pop().or_else(|| self.take_any_shared())
+    }
+
+    fn take_any_shared(&self) -> Option<Task> {
+        let pool = self.pool();
+        if pool.inbox.is_empty() {
+            crate::driver::read_mail(self.world(), self.site());
+        }
+        // A batch beneath this thread's own tasks could wait there for ever.
+        self.take_shared(|deque| pool.inbox.take_any(deque.is_empty().then_some(deque)))
+    }
+
+    /// Looks for a task for a while. The thread counts as searching until it finds one.
+    fn search(&self) -> Option<Task> {
+        let pool = self.pool();
+        let listener = Listener::new(self);
+        let mut spin = Spin::new(SEARCH);
+        let task = loop {
+            if let Some(task) = self.take_any_shared().or_else(|| self.deque.pop()) {
+                break task;
+            }
+            pool.end_overtime();
+            if pool.has_surplus() {
+                return None;
+            }
+            if let Some(task) = self.steal() {
+                break task;
+            }
+            if !spin.pause() {
+                return None;
+            }
+        };
+        drop(listener);
+        pool.stop_searching();
+        Some(task)
+    }
+}

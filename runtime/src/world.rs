@@ -1,0 +1,152 @@
+//! The state that all of a runtime's threads share, and its life cycle.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::CachePadded;
+
+use crate::config::Config;
+use crate::driver::Driver;
+use crate::os::Process;
+use crate::place::Place;
+use crate::pool::{Monitor, Pool};
+use crate::sync::{self, AtomicBool, JoinHandle, Mutex};
+use crate::transport::{Courier, Direct, Transport};
+
+pub(crate) struct World {
+    pub(crate) config: Config,
+    pub(crate) process: Process,
+    pub(crate) transport: Arc<dyn Transport>,
+    sites: Box<[Site]>,
+    monitor: Option<Arc<Monitor>>,
+    courier: Option<Arc<Courier>>,
+    /// The threads of those two.
+    services: Mutex<Vec<JoinHandle<()>>>,
+}
+
+/// Everything that belongs to one place.
+pub(crate) struct Site {
+    pub(crate) pool: Pool,
+    pub(crate) driver: CachePadded<Driver>,
+    /// Whether some tasks must not run, so that each needs a closer look. Set before a task is
+    /// given up, which then reaches its worker through locks.
+    alert: AtomicBool,
+    /// Set under the driver's lock. A thread that hasn't seen it yet is one that the death
+    /// hasn't reached; whatever that sends meets the lock.
+    dead: AtomicBool,
+}
+
+impl World {
+    /// A world with no threads yet.
+    pub(crate) fn new(config: Config) -> Arc<Self> {
+        Process::watch_forks();
+        let monitor = config.detect_blocking.then(|| Arc::new(Monitor::new()));
+        let courier = (!config.latency.is_zero()).then(|| Arc::new(Courier::new(config.latency)));
+        Arc::new_cyclic(|world| Self {
+            sites: (0..config.places)
+                .map(Place::new)
+                .map(|place| Site {
+                    pool: Pool::new(world.clone(), place, &config, monitor.clone()),
+                    driver: CachePadded::new(Driver::new(place)),
+                    alert: AtomicBool::new(false),
+                    dead: AtomicBool::new(false),
+                })
+                .collect(),
+            transport: match &courier {
+                Some(courier) => courier.clone(),
+                None => Arc::new(Direct),
+            },
+            config,
+            process: Process::current(),
+            monitor,
+            courier,
+            services: Mutex::new(Vec::new()),
+        })
+    }
+
+    /// Starts the threads. After an error, `shut_down` ends those that did start.
+    pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
+        self.pools().try_for_each(Pool::start)?;
+        let mut services = self.services.lock();
+        if let Some(monitor) = &self.monitor {
+            services.push(monitor.start(self)?);
+        }
+        if let Some(courier) = &self.courier {
+            services.push(courier.start(self)?);
+        }
+        Ok(())
+    }
+
+    /// Ends and joins every thread but the calling one. No finish may be open.
+    pub(crate) fn shut_down(&self) {
+        let mut threads = std::mem::take(&mut *self.services.lock());
+        if let Some(monitor) = &self.monitor {
+            monitor.stop();
+        }
+        if let Some(courier) = &self.courier {
+            courier.stop();
+        }
+        threads.extend(self.pools().flat_map(Pool::shut_down));
+        threads.into_iter().for_each(sync::join);
+    }
+
+    /// # Panics
+    ///
+    /// If there is no such place.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn site(&self, place: Place) -> &Site {
+        match self.sites.get(place.index()) {
+            Some(site) => site,
+            None => place.out_of_range(self.sites.len()),
+        }
+    }
+
+    pub(crate) fn sites(&self) -> &[Site] {
+        &self.sites
+    }
+
+    pub(crate) fn pools(&self) -> impl Iterator<Item = &Pool> {
+        self.sites.iter().map(|site| &site.pool)
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_not_forked(&self) {
+        assert!(
+            self.process.is_current(),
+            "this runtime was built before the process forked, and its threads stayed in the \
+             parent; build a new one in the child"
+        );
+    }
+
+    /// Whether places can die.
+    #[inline]
+    pub(crate) fn is_resilient(&self) -> bool {
+        self.config.protocol.is_resilient()
+    }
+
+    /// Makes every place check each task before it runs it.
+    pub(crate) fn alert(&self) {
+        for site in &self.sites {
+            site.alert.store(true, Relaxed);
+        }
+    }
+}
+
+impl Site {
+    #[inline]
+    pub(crate) fn is_alert(&self) -> bool {
+        self.alert.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn is_dead(&self) -> bool {
+        self.dead.load(Relaxed)
+    }
+
+    /// Returns whether the place was alive.
+    pub(crate) fn mark_dead(&self) -> bool {
+        !self.dead.swap(true, Relaxed)
+    }
+}
