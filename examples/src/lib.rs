@@ -1,1 +1,3 @@
-//! examples
+//! What the example programs share with each other and with the benchmarks.
+
+pub mod uts;
