@@ -1,1 +1,112 @@
-//! benches
+//! The scheduler benchmarks: each workload once for async-finish, and once for each peer.
+//!
+//! The criterion benchmark and the `ratios` program both measure these [`ROWS`].
+
+mod fib;
+mod growth;
+mod remote;
+mod spawns;
+mod tally;
+mod uts;
+
+use std::time::{Duration, Instant};
+
+use async_finish::Runtime;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+pub use growth::{Growth, growth};
+
+/// One workload.
+pub struct Row {
+    /// What the tables call it.
+    pub name: &'static str,
+    /// The finishes, tasks or nodes in one run.
+    pub operations: u64,
+    /// Whether the process's CPU time is measured, rather than the time that passes.
+    pub cpu_time: bool,
+    /// Sets up every side, ours first, with this many threads for each.
+    pub sides: fn(usize) -> Vec<Side>,
+}
+
+/// One implementation of a workload, with its pool started.
+pub struct Side {
+    /// What the tables call it.
+    pub name: &'static str,
+    /// How many times as fast as this peer async-finish means to be.
+    pub target: Option<f64>,
+    run: Box<dyn FnMut()>,
+}
+
+/// Every workload.
+pub const ROWS: &[Row] = &[
+    Row::new("nested", fib::CALLS, fib::nested),
+    Row::new("flat", spawns::FLAT, spawns::flat),
+    Row::new("tree", spawns::TREE, spawns::tree),
+    Row::new("join", fib::CALLS, fib::join),
+    Row::new("entry", spawns::ENTRIES, spawns::entry),
+    Row::new("stream", remote::STREAM, remote::stream),
+    Row::new("round-trip", remote::TRIPS, remote::round_trip),
+    Row::new("uts-T1", uts::T1_NODES, uts::t1),
+    Row::new("uts-T3", uts::T3_NODES, uts::t3),
+    Row {
+        cpu_time: true,
+        ..Row::new("trickle", spawns::DROPS, spawns::trickle)
+    },
+];
+
+impl Row {
+    const fn new(name: &'static str, operations: u64, sides: fn(usize) -> Vec<Side>) -> Self {
+        Self {
+            name,
+            operations,
+            cpu_time: false,
+            sides,
+        }
+    }
+
+    /// Runs one side once, and returns the time that this row is about.
+    ///
+    /// # Panics
+    ///
+    /// If the side gets a wrong result.
+    pub fn measure(&self, side: &mut Side) -> Duration {
+        let (start, cpu_start) = (Instant::now(), cpu_time());
+        (side.run)();
+        if self.cpu_time {
+            cpu_time() - cpu_start
+        } else {
+            start.elapsed()
+        }
+    }
+}
+
+impl Side {
+    fn ours(run: impl FnMut() + 'static) -> Self {
+        Self::peer("async-finish", None, run)
+    }
+
+    fn peer(name: &'static str, target: Option<f64>, run: impl FnMut() + 'static) -> Self {
+        Self {
+            name,
+            target,
+            run: Box::new(run),
+        }
+    }
+}
+
+fn runtime(places: usize, workers: usize) -> Runtime {
+    let builder = Runtime::builder().places(places).workers_per_place(workers);
+    builder.build().expect("the runtime starts")
+}
+
+fn rayon_pool(threads: usize) -> ThreadPool {
+    ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .expect("the pool starts")
+}
+
+/// The CPU time of all this process's threads.
+fn cpu_time() -> Duration {
+    cpu_time::ProcessTime::now().as_duration()
+}
