@@ -61,9 +61,16 @@ impl Tree {
 
     /// Counts the tree on the calling thread.
     pub fn walk_serial(self) -> Counts {
+        self.walk(&mut vec![self.root()], u64::MAX)
+    }
+
+    /// Counts up to `limit` nodes, depth first. `stack` holds the roots of the subtrees that are
+    /// still to be walked, both before and after.
+    pub fn walk(self, stack: &mut Vec<Node>, limit: u64) -> Counts {
         let mut counts = Counts::default();
-        let mut stack = vec![self.root()];
-        while let Some(node) = stack.pop() {
+        while counts.nodes < limit
+            && let Some(node) = stack.pop()
+        {
             let children = self.children(&node);
             counts += Counts::of(&node, children);
             stack.extend((0..children).map(|i| node.child(i)));
