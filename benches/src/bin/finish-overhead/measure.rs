@@ -1,0 +1,100 @@
+//! Carries a plan out. The protocols take turns, so that a noisy moment hits them all alike.
+
+use async_finish::Protocol;
+use examples::console::{Progress, Result};
+
+use crate::plan::{Case, PROTOCOLS, Plan, Setting};
+use crate::row::{Quartiles, Row, Sample};
+use crate::{recovery, timing};
+
+/// Takes one more sample at each call.
+type Sampler = Box<dyn FnMut() -> Result<Sample>>;
+
+/// One protocol's part in a step.
+struct Contender {
+    protocol: Protocol,
+    sampler: Sampler,
+    samples: Vec<Sample>,
+}
+
+impl Contender {
+    fn new(plan: &Plan, setting: Setting, case: Case, protocol: Protocol) -> Result<Self> {
+        let sampler: Sampler = match case {
+            Case::Pattern(pattern) => Box::new(timing::sampler(
+                setting,
+                protocol,
+                pattern,
+                plan.sample_time,
+            )?),
+            Case::Recovery => Box::new(move || recovery::sample(setting, protocol)),
+        };
+        Ok(Self {
+            protocol,
+            sampler,
+            samples: Vec::new(),
+        })
+    }
+
+    fn nanos(&self) -> Quartiles {
+        Quartiles::of(self.samples.iter().map(|sample| sample.nanos))
+    }
+
+    fn messages(&self) -> f64 {
+        let total: f64 = self.samples.iter().map(|sample| sample.messages).sum();
+        total / self.samples.len() as f64
+    }
+}
+
+/// Measures every step. Rows come in order of latency, places, case and protocol.
+pub fn run(plan: &Plan) -> Result<Vec<Row>> {
+    let steps = plan.steps();
+    let mut progress = Progress::new((steps.len() * plan.samples) as u64);
+    let mut done = 0;
+    let mut rows = Vec::new();
+    for (setting, case) in steps {
+        let label = || format!("{setting}: {}", case.name());
+        let tick = || {
+            done += 1;
+            progress.update(done, label);
+        };
+        let step = step(plan, setting, case, tick);
+        rows.extend(step.map_err(|error| format!("{}: {error}", label()))?);
+    }
+    Ok(rows)
+}
+
+/// Measures one case in one setting, and calls `tick` when every protocol has had a turn.
+fn step(plan: &Plan, setting: Setting, case: Case, mut tick: impl FnMut()) -> Result<Vec<Row>> {
+    let is_wanted = |protocol| plan.protocols.contains(&protocol);
+    // The default protocol runs even if it is not wanted, as the baseline.
+    let mut contenders = PROTOCOLS
+        .into_iter()
+        .filter(|&protocol| is_wanted(protocol) || protocol == Protocol::Default)
+        .filter(|&protocol| case.runs(setting, protocol))
+        .map(|protocol| Contender::new(plan, setting, case, protocol))
+        .collect::<Result<Vec<_>>>()?;
+
+    for _ in 0..plan.samples {
+        for contender in &mut contenders {
+            let sample = (contender.sampler)()
+                .map_err(|error| format!("under {}, {error}", contender.protocol))?;
+            contender.samples.push(sample);
+        }
+        contenders.rotate_left(1);
+        tick();
+    }
+
+    contenders.sort_by_key(|contender| contender.protocol);
+    let baseline = contenders.iter().find(|c| c.protocol == Protocol::Default);
+    let baseline = baseline.map(|contender| contender.nanos().median);
+    contenders.retain(|contender| is_wanted(contender.protocol));
+    let rows = contenders.iter().map(|contender| Row {
+        setting,
+        case,
+        protocol: contender.protocol,
+        nanos: contender.nanos(),
+        messages: contender.messages(),
+        baseline,
+    });
+    Ok(rows.collect())
+}

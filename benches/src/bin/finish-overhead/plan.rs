@@ -1,0 +1,115 @@
+//! What is to be measured.
+
+use std::fmt;
+use std::time::Duration;
+
+use async_finish::{BuildError, Protocol, Runtime};
+use examples::console::plural;
+
+use crate::pattern::Pattern;
+
+pub const PROTOCOLS: [Protocol; 4] = [
+    Protocol::Default,
+    Protocol::Spmd,
+    Protocol::Place0,
+    Protocol::Optimistic,
+];
+
+/// Every case is measured in every setting, under every protocol that can run it.
+pub struct Plan {
+    pub places: Vec<usize>,
+    pub latencies: Vec<Duration>,
+    pub cases: Vec<Case>,
+    pub protocols: Vec<Protocol>,
+    pub samples: usize,
+    pub sample_time: Duration,
+}
+
+impl Plan {
+    /// Each setting and case that some protocol can run.
+    pub fn steps(&self) -> Vec<(Setting, Case)> {
+        let mut steps = Vec::new();
+        for &latency in &self.latencies {
+            for &places in &self.places {
+                let setting = Setting { places, latency };
+                steps.extend(self.cases.iter().map(|&case| (setting, case)));
+            }
+        }
+        steps.retain(|&(setting, case)| self.protocols.iter().any(|&p| case.runs(setting, p)));
+        steps
+    }
+}
+
+/// The machine that a runtime simulates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Setting {
+    pub places: usize,
+    pub latency: Duration,
+}
+
+impl Setting {
+    pub fn start(self, protocol: Protocol) -> Result<Runtime, BuildError> {
+        Runtime::builder()
+            .places(self.places)
+            .workers_per_place(1)
+            .latency(self.latency)
+            .protocol(protocol)
+            .build()
+    }
+}
+
+impl fmt::Display for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let places = plural(self.places, "place");
+        f.pad(&match self.latency {
+            Duration::ZERO => format!("{places}, no latency"),
+            latency => format!("{places}, latency {latency:?}"),
+        })
+    }
+}
+
+/// Something to time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Case {
+    Pattern(Pattern),
+    Recovery,
+}
+
+impl Case {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (Pattern::ALL.map(Self::Pattern).into_iter()).chain([Self::Recovery])
+    }
+
+    pub fn number(self) -> Option<usize> {
+        match self {
+            Self::Pattern(pattern) => Some(pattern.number()),
+            Self::Recovery => None,
+        }
+    }
+
+    /// Its name and what it does.
+    pub fn describe(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Pattern(pattern) => pattern.describe(),
+            Self::Recovery => ("recovery", "from a kill to the return of the finish"),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        self.describe().0
+    }
+
+    pub fn runs(self, setting: Setting, protocol: Protocol) -> bool {
+        match self {
+            Self::Pattern(pattern) => pattern.runs_under(protocol),
+            Self::Recovery => protocol.is_resilient() && setting.places > 1,
+        }
+    }
+}
+
+impl fmt::Display for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let number = self.number().map(|n| n.to_string()).unwrap_or_default();
+        f.pad(&format!("{number:>2} {}", self.name()))
+    }
+}
