@@ -6,19 +6,17 @@
 //! an older record, so the root knows of it, and the last of them has not been reported. That
 //! place's count is therefore positive, provided that its own reports arrive in order.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-
 use crate::counts::Counts;
 use crate::effects::{self, Effects};
 use crate::message::{Kind, Tally};
+use crate::table::Table;
 use crate::{FinishId, PlaceId, RecordId};
 
 /// One place's records: roots of the finishes whose home it is, remote records of the others.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Place<E> {
     here: PlaceId,
-    records: BTreeMap<FinishId, Record<E>>,
+    records: Table<Record<E>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -33,9 +31,10 @@ struct Record<E> {
 }
 
 impl<E> Record<E> {
-    fn new(running: u64) -> Self {
+    /// A record with one running task: the body, or the first to arrive.
+    fn new() -> Self {
         Self {
-            running,
+            running: 1,
             ended: 0,
             counts: Counts::new(),
             failures: Vec::new(),
@@ -47,6 +46,7 @@ impl<E> Record<E> {
         self.running == 0 && self.counts.all_zero()
     }
 
+    #[inline]
     fn into_report<T>(self) -> Kind<T, E> {
         let Self {
             ended,
@@ -64,12 +64,13 @@ impl<E> Place<E> {
     pub(crate) fn new(here: PlaceId) -> Self {
         Self {
             here,
-            records: BTreeMap::new(),
+            records: Table::new(),
         }
     }
 
+    #[inline]
     pub(crate) fn open(&mut self, finish: FinishId) {
-        self.records.insert(finish, Record::new(1));
+        self.records.insert(finish, Record::new());
     }
 
     #[inline]
@@ -80,7 +81,7 @@ impl<E> Place<E> {
         task: T,
         out: &mut impl Effects<T, E>,
     ) {
-        match self.records.get_mut(&id.finish()) {
+        match self.records.get_mut(id.finish()) {
             Some(record) if record.running > 0 => record.counts.add(target, 1),
             _ => id.not_running(1),
         }
@@ -89,14 +90,18 @@ impl<E> Place<E> {
 
     #[inline]
     pub(crate) fn arrive<T>(&mut self, finish: FinishId, task: T, out: &mut impl Effects<T, E>) {
-        let record = self.records.entry(finish).or_insert_with(|| Record::new(0));
-        record.running += 1;
-        if finish.home() == self.here {
-            record.counts.add(self.here, -1);
+        if let Some(record) = self.records.get_mut(finish) {
+            record.running += 1;
+            if finish.home() == self.here {
+                record.counts.add(self.here, -1);
+            }
+        } else {
+            self.records.insert(finish, Record::new());
         }
         out.run(RecordId::of(finish), task);
     }
 
+    #[inline]
     pub(crate) fn end<T>(
         &mut self,
         id: RecordId,
@@ -105,26 +110,24 @@ impl<E> Place<E> {
         out: &mut impl Effects<T, E>,
     ) {
         let finish = id.finish();
-        let mut entry = match self.records.entry(finish) {
-            Entry::Occupied(entry) if entry.get().running >= tasks => entry,
+        let record = match self.records.get_mut(finish) {
+            Some(record) if record.running >= tasks => record,
             _ => id.not_running(tasks),
         };
-        let record = entry.get_mut();
         record.running -= tasks;
         record.failures.extend(failures);
         if finish.home() != self.here {
             record.ended += tasks;
             if record.running == 0 {
-                entry
-                    .remove()
-                    .into_report()
-                    .send(finish, finish.home(), out);
+                let report = self.records.remove(finish).into_report();
+                report.send(finish, finish.home(), out);
             }
         } else if record.is_over() {
-            out.release(finish, entry.remove().failures, Vec::new());
+            out.release(finish, self.records.remove(finish).failures, Vec::new());
         }
     }
 
+    #[inline]
     pub(crate) fn report<T>(
         &mut self,
         finish: FinishId,
@@ -133,22 +136,21 @@ impl<E> Place<E> {
         tally: Option<Box<Tally<E>>>,
         out: &mut impl Effects<T, E>,
     ) {
-        let Entry::Occupied(mut entry) = self.records.entry(finish) else {
+        let Some(root) = self.records.get_mut(finish) else {
             panic!("place {from} reported to {finish:?}, which has no root here");
         };
-        let root = entry.get_mut();
         root.counts.add(from, -ended.cast_signed());
         if let Some(tally) = tally {
             root.counts.add_all(&tally.counts);
             root.failures.extend(tally.failures);
         }
         if root.is_over() {
-            out.release(finish, entry.remove().failures, Vec::new());
+            out.release(finish, self.records.remove(finish).failures, Vec::new());
         }
     }
 
     pub(crate) fn abandon<T>(self, out: &mut impl Effects<T, E>) {
-        for record in self.records.into_values() {
+        for record in self.records.into_records() {
             effects::void(record.failures, out);
         }
     }

@@ -1,6 +1,7 @@
 //! Names for places, finishes and records.
 
 use std::fmt;
+use std::num::NonZeroU64;
 
 use crate::Protocol;
 
@@ -12,36 +13,38 @@ pub type PlaceId = u32;
 pub struct FinishId {
     // First, as it decides most comparisons.
     serial: u64,
-    home: PlaceId,
-    protocol: Protocol,
+    /// `4 * home + protocol + 1`. Packed, as two plain words travel in registers.
+    origin: NonZeroU64,
 }
 
 impl FinishId {
     #[inline]
     pub(crate) fn new(serial: u64, home: PlaceId, protocol: Protocol) -> Self {
-        Self {
-            serial,
-            home,
-            protocol,
-        }
+        let origin = NonZeroU64::MIN.saturating_add(u64::from(home) << 2 | protocol as u64);
+        Self { serial, origin }
     }
 
     /// The place that opened the finish, and waits for its release.
     #[inline]
     pub fn home(self) -> PlaceId {
-        self.home
+        ((self.origin.get() - 1) >> 2) as PlaceId
     }
 
     /// The protocol that the finish was opened with.
     #[inline]
     pub fn protocol(self) -> Protocol {
-        self.protocol
+        match (self.origin.get() - 1) & 3 {
+            0 => Protocol::Default,
+            1 => Protocol::Spmd,
+            2 => Protocol::Place0,
+            _ => Protocol::Optimistic,
+        }
     }
 }
 
 impl fmt::Debug for FinishId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}#{}@p{}", self.protocol, self.serial, self.home)
+        write!(f, "{}#{}@p{}", self.protocol(), self.serial, self.home())
     }
 }
 

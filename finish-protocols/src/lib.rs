@@ -76,6 +76,7 @@ mod place0;
 mod protocol;
 mod resilient;
 mod spmd;
+mod table;
 
 pub use effects::Effects;
 pub use id::{FinishId, PlaceId, RecordId};

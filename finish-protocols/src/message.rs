@@ -35,6 +35,8 @@ pub(crate) enum Kind<T, E> {
 
 /// What a place tells the store.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+// `Kind` shares this tag. A narrower one makes it copy tasks at odd offsets, which stalls.
+#[repr(u64)]
 pub(crate) enum Request<E> {
     /// May a task leave for `target`? The first one that the store gets publishes the finish. The
     /// root names `parent` every time, since any one message may be lost when its place dies.

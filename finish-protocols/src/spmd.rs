@@ -1,18 +1,16 @@
 //! The SPMD protocol: only the root spawns at other places, so one count is enough.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-
 use crate::effects::{self, Effects};
 use crate::id::Arrivals;
 use crate::message::Kind;
+use crate::table::Table;
 use crate::{FinishId, PlaceId, RecordId};
 
 /// One place's roots and remote records.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Place<E> {
     here: PlaceId,
-    roots: BTreeMap<FinishId, Root<E>>,
+    roots: Table<Root<E>>,
     /// How many remote records there are. Each has one task, which spawns nothing and ends once, so
     /// its id says all that there is to know about it.
     remote: usize,
@@ -37,12 +35,13 @@ impl<E> Place<E> {
     pub(crate) fn new(here: PlaceId) -> Self {
         Self {
             here,
-            roots: BTreeMap::new(),
+            roots: Table::new(),
             remote: 0,
             arrivals: Arrivals::default(),
         }
     }
 
+    #[inline]
     pub(crate) fn open(&mut self, finish: FinishId) {
         let root = Root {
             body_running: true,
@@ -63,7 +62,7 @@ impl<E> Place<E> {
         if id.finish().home() != self.here {
             return Err(task);
         }
-        match self.roots.get_mut(&id.finish()) {
+        match self.roots.get_mut(id.finish()) {
             Some(root) if root.body_running => root.away += 1,
             _ => id.not_running(1),
         }
@@ -77,6 +76,7 @@ impl<E> Place<E> {
         out.run(self.arrivals.next(finish), task);
     }
 
+    #[inline]
     pub(crate) fn end<T>(
         &mut self,
         id: RecordId,
@@ -92,37 +92,36 @@ impl<E> Place<E> {
             self.remote -= 1;
             return Kind::Done(failures).send(finish, finish.home(), out);
         }
-        let mut entry = match self.roots.entry(finish) {
-            Entry::Occupied(entry) if entry.get().body_running && tasks == 1 => entry,
+        let root = match self.roots.get_mut(finish) {
+            Some(root) if root.body_running && tasks == 1 => root,
             _ => id.not_running(tasks),
         };
-        let root = entry.get_mut();
         root.body_running = false;
         root.failures.extend(failures);
         if root.is_over() {
-            out.release(finish, entry.remove().failures, Vec::new());
+            out.release(finish, self.roots.remove(finish).failures, Vec::new());
         }
     }
 
+    #[inline]
     pub(crate) fn done<T>(
         &mut self,
         finish: FinishId,
         failures: Vec<E>,
         out: &mut impl Effects<T, E>,
     ) {
-        let Entry::Occupied(mut entry) = self.roots.entry(finish) else {
+        let Some(root) = self.roots.get_mut(finish) else {
             panic!("a task reported to {finish:?}, which has no root here");
         };
-        let root = entry.get_mut();
         root.away -= 1;
         root.failures.extend(failures);
         if root.is_over() {
-            out.release(finish, entry.remove().failures, Vec::new());
+            out.release(finish, self.roots.remove(finish).failures, Vec::new());
         }
     }
 
     pub(crate) fn abandon<T>(self, out: &mut impl Effects<T, E>) {
-        for root in self.roots.into_values() {
+        for root in self.roots.into_records() {
             effects::void(root.failures, out);
         }
     }

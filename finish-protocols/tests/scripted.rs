@@ -461,3 +461,13 @@ fn protocol_names_parse_in_any_case() {
     }
     assert!("".parse::<Protocol>().is_err() && "place 0".parse::<Protocol>().is_err());
 }
+
+#[test]
+fn a_finish_id_keeps_its_home_and_protocol() {
+    for protocol in ALL {
+        for home in [0, 1, 4095, PlaceId::MAX] {
+            let finish = Node::<Name, Name>::new(home).open(protocol, None).finish();
+            assert_eq!((finish.home(), finish.protocol()), (home, protocol));
+        }
+    }
+}
