@@ -144,7 +144,8 @@ fn run<'s, R>(
 
     let guard = AbortOnUnwind;
     worker.set_current(&root);
-    let result = panic::catch_unwind(AssertUnwindSafe(|| body(scope)));
+    let result = panic::catch_unwind(AssertUnwindSafe(|| body(scope)))
+        .map_err(|payload| unwind::attribute(worker, payload));
     share.end();
     worker.drain(&root, share);
     worker.set_current(outer);

@@ -108,6 +108,7 @@ impl<F: FnOnce() -> R, R> Job<F, R> {
     #[track_caller]
     fn await_end<A>(&self, worker: &Worker, root: &Group, a: thread::Result<A>) -> (A, R) {
         let guard = AbortOnUnwind;
+        let a = a.map_err(|payload| unwind::attribute(worker, payload));
         worker.wait(root, &root.count);
         guard.disarm();
 

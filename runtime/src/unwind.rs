@@ -62,6 +62,15 @@ pub(crate) fn failures(worker: &Worker, payload: Payload) -> Vec<Failure> {
     }
 }
 
+/// Ties a payload to its place before the thread runs tasks, which may relay panics of their own.
+#[cold]
+pub(crate) fn attribute(worker: &Worker, payload: Payload) -> Payload {
+    if payload.is::<Halt>() {
+        return payload;
+    }
+    Box::new(FinishError::new(failures(worker, payload)).expect("a panic is a failure"))
+}
+
 /// How a finish whose tasks have all ended turned out, given its body's panic, if any.
 ///
 /// Unwinds instead if the calling task is to end: it was halted, or its place is dead.
