@@ -14,6 +14,9 @@ impl Pool {
     #[cold]
     pub(super) fn wake(&self) {
         let called = self.update(|crew| {
+            if self.awaits_cap_warning(crew) {
+                self.warn_if_choked(crew);
+            }
             let searching = self.signal.load(Relaxed) >= SEARCHER;
             if searching || crew.is_closed() {
                 None

@@ -176,7 +176,7 @@ impl Pool {
         let mut crew = self.crew.lock();
         let result = change(&mut crew);
 
-        let closed = crew.is_closed();
+        let closed = crew.is_closed() && !self.awaits_cap_warning(&crew);
         if closed != (self.signal.load(Relaxed) & CLOSED != 0) {
             self.signal.fetch_xor(CLOSED, Relaxed);
         }

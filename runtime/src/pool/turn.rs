@@ -110,9 +110,6 @@ impl Pool {
         if refused {
             self.retry();
         }
-        if self.monitor.is_none() {
-            self.warn_if_choked(&self.crew.lock());
-        }
     }
 
     /// Gives a thread its turn back, whether or not one is free.

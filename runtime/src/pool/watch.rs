@@ -149,6 +149,11 @@ impl Pool {
         });
     }
 
+    /// Whether the next queued task must reach `wake`, as there is no monitor to give the warning.
+    pub(super) fn awaits_cap_warning(&self, crew: &Crew) -> bool {
+        self.monitor.is_none() && crew.is_choked() && !self.warned_of_cap.load(Relaxed)
+    }
+
     /// Tells the user, once, that their blocking has filled the cap and tasks are waiting.
     pub(super) fn warn_if_choked(&self, crew: &Crew) {
         if crew.is_choked() && self.has_work() && !self.warned_of_cap.swap(true, Relaxed) {
