@@ -7,13 +7,13 @@
 //! The locks are std's. A parking lot keeps one table for the whole process, and
 //! a forked child can inherit a bucket of it locked.
 
-use std::sync::{PoisonError, TryLockError};
+use std::cell::Cell;
+use std::sync::{Arc, PoisonError, TryLockError, Weak};
 use std::time::{Duration, Instant};
 use std::{hint, io, thread};
 
 pub(crate) use std::sync::MutexGuard;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, fence};
-pub(crate) use std::thread::JoinHandle;
 
 pub(crate) use crossbeam_deque::{Steal, Stealer, Worker as Deque};
 pub(crate) use crossbeam_utils::sync::Unparker;
@@ -130,27 +130,39 @@ impl Spin {
     }
 }
 
+pub(crate) struct JoinHandle<T> {
+    inner: thread::JoinHandle<T>,
+    /// Held by the thread's first thread-local, which is the last to be destroyed.
+    life: Weak<()>,
+}
+
 /// Starts a named thread.
 pub(crate) fn spawn(
     name: String,
     stack_size: usize,
     main: impl FnOnce() + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
-    thread::Builder::new()
-        .name(name)
-        .stack_size(stack_size)
-        .spawn(main)
+    thread_local!(static LIFE: Cell<Option<Arc<()>>> = const { Cell::new(None) });
+
+    let held = Arc::new(());
+    let life = Arc::downgrade(&held);
+    let builder = thread::Builder::new().name(name).stack_size(stack_size);
+    let inner = builder.spawn(move || {
+        LIFE.set(Some(held));
+        main();
+    })?;
+    Ok(JoinHandle { inner, life })
 }
 
-/// Whether a thread has returned, so that its handle is not worth keeping.
+/// Whether a thread has destroyed its thread-locals, so that its handle is not worth keeping.
 pub(crate) fn has_ended(thread: &JoinHandle<()>) -> bool {
-    thread.is_finished()
+    thread.life.strong_count() == 0
 }
 
 /// Waits for a thread to exit, unless it is the calling thread.
 pub(crate) fn join(thread: JoinHandle<()>) {
-    if thread.thread().id() != thread::current().id() {
+    if thread.inner.thread().id() != thread::current().id() {
         // The runtime's threads abort rather than unwind, so there is no panic to pass on.
-        let _ = thread.join();
+        let _ = thread.inner.join();
     }
 }
