@@ -1,0 +1,106 @@
+//! A place that keeps spawning locally starves nobody. It stops only when the other has run.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+
+use async_finish::{Builder, Scope, at, finish, join};
+
+use crate::common::sync::Gate;
+use crate::common::*;
+
+/// Keeps the calling worker busy with local tasks until the flag is set.
+type Hog = for<'s> fn(&Scope<'s>, &'s AtomicBool);
+
+fn relay<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
+    if !stop.load(Relaxed) {
+        s.spawn(move |s| relay(s, stop));
+    }
+}
+
+const HOGS: [Hog; 4] = [
+    relay,
+    |_, stop| finish(|s| relay(s, stop)),
+    |_, stop| {
+        while !stop.load(Relaxed) {
+            fib(5);
+        }
+    },
+    |_, stop| while !join(|| (), || stop.load(Relaxed)).1 {},
+];
+
+/// Detection is off, so that fairness owes nothing to a busy thread being taken for blocked.
+fn builder() -> Builder {
+    pool(2, 1).detect_blocking(false)
+}
+
+#[test]
+fn a_task_from_another_place_is_not_starved() {
+    for hog in HOGS {
+        run(builder(), move |_| {
+            let (hogging, stop) = (Gate::default(), AtomicBool::new(false));
+            finish(|s| {
+                s.async_at(P1, |s| {
+                    hogging.open();
+                    hog(s, &stop);
+                });
+                hogging.wait();
+                at(P1, || stop.store(true, Relaxed));
+            });
+        });
+    }
+}
+
+#[test]
+fn a_task_sent_home_is_not_starved_by_the_caller() {
+    for hog in HOGS {
+        run(builder(), move |_| {
+            let stop = AtomicBool::new(false);
+            finish(|s| {
+                s.async_at(P1, |s| s.async_at(P0, |_| stop.store(true, Relaxed)));
+                hog(s, &stop);
+            });
+        });
+    }
+}
+
+#[test]
+fn a_caller_from_outside_is_not_starved() {
+    for hog in HOGS {
+        run(builder(), move |runtime| {
+            let (hogging, stop) = (Gate::default(), AtomicBool::new(false));
+            let call = || {
+                at(P1, || {
+                    at(P0, || finish(|s| s.spawn(|_| stop.store(true, Relaxed))))
+                })
+            };
+            thread::scope(|threads| {
+                threads.spawn(|| {
+                    hogging.wait();
+                    runtime.run(call);
+                });
+                finish(|s| {
+                    hogging.open();
+                    hog(s, &stop);
+                });
+            });
+        });
+    }
+}
+
+#[test]
+fn a_shallow_task_is_not_starved_by_a_stream_of_deep_ones() {
+    fn volley<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
+        if !stop.load(Relaxed) {
+            s.async_at(next_place(), move |s| volley(s, stop));
+        }
+    }
+    run(builder(), |_| {
+        let stop = AtomicBool::new(false);
+        finish(|outer| {
+            finish(|inner| {
+                (0..500).for_each(|_| volley(inner, &stop));
+                outer.async_at(P1, |_| stop.store(true, Relaxed));
+            });
+        });
+    });
+}
