@@ -2,6 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::hint::black_box;
 
 use finish_protocols::{Effects, FinishId, Message, Node, PlaceId, Protocol, RecordId};
 
@@ -57,7 +58,11 @@ impl Effects<Task, String> for Slots {
 }
 
 #[test]
-fn a_warm_round_trip_does_not_allocate() {
+fn a_round_trip_does_not_allocate() {
+    let before = ALLOCATIONS.get();
+    black_box(Box::new(0));
+    assert_eq!(ALLOCATIONS.get(), before + 1, "the counter works");
+
     for protocol in [Protocol::Default, Protocol::Spmd] {
         let (mut home, mut other, out) = (Node::new(0), Node::new(4095), &mut Slots::default());
         let mut round_trip = || {
@@ -70,12 +75,8 @@ fn a_warm_round_trip_does_not_allocate() {
             home.end(body, 1, Vec::new(), out);
             ALLOCATIONS.get() - before
         };
-        assert!(
-            round_trip() > 0,
-            "the first one makes room, so the counter works"
-        );
         assert_eq!((0..100).map(|_| round_trip()).sum::<u64>(), 0, "{protocol}");
-        assert_eq!(out.releases, 101);
+        assert_eq!(out.releases, 100);
     }
 }
 
