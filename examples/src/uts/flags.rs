@@ -17,7 +17,8 @@ pub struct Flags {
     pub tree: Tree,
 
     /// Workers at each place [default: CPUs / places, at least 1]
-    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=512))]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=512))]
     pub workers: Option<usize>,
 
     /// The finish protocol: default, spmd, place0 or optimistic

@@ -46,13 +46,13 @@ struct Axis {
 
 impl Axis {
     /// The scale for the medians of `rows`. An outlying quartile must not squash the bars.
-    fn fitting<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Self {
-        let values = rows.into_iter().map(|row| plotted(row, row.nanos.median));
+    fn fitting(rows: &[&Row], max_steps: f64) -> Self {
+        let values = rows.iter().map(|row| plotted(row, row.nanos.median));
         let max = 1.04 * values.filter(|value| value.is_finite()).fold(1.0, f64::max);
-        let decade = 10f64.powf((max / 5.0).log10().floor());
+        let decade = 10f64.powf((max / max_steps).log10().floor());
         let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
         let step = steps
-            .find(|step| max / step <= 5.0)
+            .find(|step| max / step <= max_steps)
             .unwrap_or(10.0 * decade);
         Self {
             step,
@@ -86,13 +86,14 @@ pub fn svg(rows: &[Row]) -> String {
             has_labels: index == 0,
         };
         let (patterns, recoveries): (Vec<_>, Vec<_>) = column.iter().partition(is_pattern);
-        let axis = Axis::fitting(patterns.iter().copied());
+        let axis = Axis::fitting(&patterns, 7.0);
         for rows in patterns.chunk_by(|a, b| a.setting == b.setting) {
             panels.draw(&rows[0].setting.to_string(), rows, axis);
         }
         if !recoveries.is_empty() {
-            let axis = Axis::fitting(recoveries.iter().copied());
-            panels.draw("Recovery after a kill", &recoveries, axis);
+            let axis = Axis::fitting(&recoveries, 4.0);
+            let title = format!("Recovery after a kill, {}", column[0].setting.delay());
+            panels.draw(&title, &recoveries, axis);
         }
         height = panels.top;
     }
@@ -151,7 +152,10 @@ impl Panels<'_> {
             let label = match value {
                 0.0 => "0".to_owned(),
                 _ if is_relative => format!("{}×", value as f32),
-                _ => time(value).replace(".00 ", " ").replace(".0 ", " "),
+                _ => time(value)
+                    .replace(".00 ", " ")
+                    .replace(".0 ", " ")
+                    .replace(".50 ", ".5 "),
             };
             self.canvas
                 .line((x, self.top), (x, self.top + height), GRID);

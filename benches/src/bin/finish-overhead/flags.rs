@@ -50,7 +50,7 @@ pub struct Flags {
     samples: usize,
 
     /// How long a sample repeats its pattern
-    #[arg(long, value_name = "TIME", default_value = "12ms", value_parser = duration)]
+    #[arg(long, value_name = "TIME", default_value = "10ms", value_parser = duration)]
     sample_time: Duration,
 
     /// Write the results as CSV; "-" prints them in place of the table

@@ -7,32 +7,29 @@ use crate::plan::{Case, PROTOCOLS, Plan, Setting};
 use crate::row::{Quartiles, Row, Sample};
 use crate::{recovery, timing};
 
-/// Takes one more sample at each call.
-type Sampler = Box<dyn FnMut() -> Result<Sample>>;
-
 /// One protocol's part in a step.
 struct Contender {
     protocol: Protocol,
-    sampler: Sampler,
     samples: Vec<Sample>,
 }
 
 impl Contender {
-    fn new(plan: &Plan, setting: Setting, case: Case, protocol: Protocol) -> Result<Self> {
-        let sampler: Sampler = match case {
-            Case::Pattern(pattern) => Box::new(timing::sampler(
-                setting,
-                protocol,
-                pattern,
-                plan.sample_time,
-            )?),
-            Case::Recovery => Box::new(move || recovery::sample(setting, protocol)),
-        };
-        Ok(Self {
+    fn new(protocol: Protocol) -> Self {
+        Self {
             protocol,
-            sampler,
             samples: Vec::new(),
-        })
+        }
+    }
+
+    fn take_turn(&mut self, plan: &Plan, setting: Setting, case: Case) -> Result {
+        let protocol = self.protocol;
+        let sample = match case {
+            Case::Pattern(pattern) => timing::sample(setting, protocol, pattern, plan.sample_time),
+            Case::Recovery => recovery::sample(setting, protocol),
+        };
+        let sample = sample.map_err(|error| format!("under {protocol}, {error}"))?;
+        self.samples.push(sample);
+        Ok(())
     }
 
     fn nanos(&self) -> Quartiles {
@@ -71,14 +68,12 @@ fn step(plan: &Plan, setting: Setting, case: Case, mut tick: impl FnMut()) -> Re
         .into_iter()
         .filter(|&protocol| is_wanted(protocol) || protocol == Protocol::Default)
         .filter(|&protocol| case.runs(setting, protocol))
-        .map(|protocol| Contender::new(plan, setting, case, protocol))
-        .collect::<Result<Vec<_>>>()?;
+        .map(Contender::new)
+        .collect::<Vec<_>>();
 
     for _ in 0..plan.samples {
         for contender in &mut contenders {
-            let sample = (contender.sampler)()
-                .map_err(|error| format!("under {}, {error}", contender.protocol))?;
-            contender.samples.push(sample);
+            contender.take_turn(plan, setting, case)?;
         }
         contenders.rotate_left(1);
         tick();

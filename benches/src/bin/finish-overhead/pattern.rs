@@ -160,7 +160,7 @@ impl Tally {
             .sum::<u64>()
         {
             ran if ran == expected => Ok(()),
-            ran => Err(format!("{ran} tasks ran, but {expected} should have")),
+            ran => Err(format!("{expected} tasks should have run, not {ran}")),
         }
     }
 }
@@ -175,7 +175,7 @@ mod tests {
         tally.mark();
         assert_eq!(
             tally.check(2).unwrap_err(),
-            "1 tasks ran, but 2 should have"
+            "2 tasks should have run, not 1"
         );
     }
 }

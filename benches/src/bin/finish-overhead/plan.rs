@@ -48,6 +48,14 @@ pub struct Setting {
 }
 
 impl Setting {
+    /// The latency in words.
+    pub fn delay(self) -> String {
+        match self.latency {
+            Duration::ZERO => "no latency".to_owned(),
+            latency => format!("latency {latency:?}"),
+        }
+    }
+
     pub fn start(self, protocol: Protocol) -> Result<Runtime, BuildError> {
         Runtime::builder()
             .places(self.places)
@@ -61,10 +69,7 @@ impl Setting {
 impl fmt::Display for Setting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let places = plural(self.places, "place");
-        f.pad(&match self.latency {
-            Duration::ZERO => format!("{places}, no latency"),
-            latency => format!("{places}, latency {latency:?}"),
-        })
+        f.pad(&format!("{places}, {}", self.delay()))
     }
 }
 

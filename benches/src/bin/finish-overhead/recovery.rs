@@ -3,6 +3,8 @@
 //! Place 0 sends a task to the last place, the victim. That opens a finish over a task at every
 //! other place, and dies once they all run, which leaves an orphan at each survivor. The orphans
 //! end at once. The time runs from the kill until the finish at place 0 has reported the loss.
+//!
+//! No task is in transit at the death, and in one process the store learns of it with no delay.
 
 use std::sync::{Barrier, OnceLock};
 use std::time::Instant;

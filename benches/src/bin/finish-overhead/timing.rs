@@ -3,43 +3,47 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use async_finish::{Protocol, Runtime};
+use async_finish::{Protocol, Runtime, finish};
 use examples::console::Result;
 
 use crate::pattern::{Pattern, Tally};
 use crate::plan::Setting;
 use crate::row::Sample;
 
-/// Starts a runtime and warms it up. Each call of the result takes a sample of about `length`.
-pub fn sampler(
+/// Takes a sample of about `length`, after a warm-up that tells how many runs that is.
+///
+/// Each sample has a runtime of its own. The system tends to leave threads on the CPUs where they
+/// began, so the samples of one runtime would share its luck, and their spread would hide that.
+pub fn sample(
     setting: Setting,
     protocol: Protocol,
     pattern: Pattern,
     length: Duration,
-) -> Result<impl FnMut() -> Result<Sample>> {
+) -> Result<Sample> {
     let runtime = setting.start(protocol)?;
     let length = length.as_nanos() as f64;
     let mut runs = 1;
-    let nanos = loop {
+    loop {
         let nanos = batch(&runtime, setting, pattern, runs)?.nanos;
-        if nanos * runs as f64 >= length / 3.0 {
-            break nanos.max(1.0);
+        if nanos * runs as f64 >= length / 16.0 {
+            let runs = (length / nanos.max(1.0)) as u64;
+            return batch(&runtime, setting, pattern, runs.max(1));
         }
-        runs *= 2;
-    };
-    let runs = ((length / nanos) as u64).max(1);
-    Ok(move || batch(&runtime, setting, pattern, runs))
+        runs *= 4;
+    }
 }
 
 /// The mean cost of `runs` runs in a row.
 fn batch(runtime: &Runtime, setting: Setting, pattern: Pattern, runs: u64) -> Result<Sample> {
     let tally = Tally::new(setting.places);
     let before = runtime.stats().messages;
-    let time = runtime.run(|| {
+    let timed = || {
         let start = Instant::now();
         (0..runs).for_each(|_| pattern.run(&tally));
         start.elapsed()
-    });
+    };
+    // Within a finish the thread is a worker already, so entering the pool is not timed.
+    let time = runtime.run(|| finish(|_| timed()));
     tally.check(runs * pattern.tasks(setting.places))?;
     Ok(Sample {
         nanos: time.as_nanos() as f64 / runs as f64,
