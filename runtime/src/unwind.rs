@@ -1,11 +1,11 @@
 //! Between panics and failures: catching one as the other, and raising it again.
 
 use std::any::{Any, TypeId};
-use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::{fmt, mem, process, ptr, thread};
 
 use crate::error::{self, Failure, FinishError};
+use crate::os;
 use crate::place::Place;
 use crate::task::Group;
 use crate::worker::Worker;
@@ -166,7 +166,7 @@ impl Drop for AbortOnUnwind {
 /// Prints a line on stderr. Unlike `eprintln!`, it cannot panic.
 #[cold]
 pub(crate) fn warn(message: fmt::Arguments<'_>) {
-    let _ = io::stderr().write_all(format!("async-finish: {message}\n").as_bytes());
+    os::write_stderr(&format!("async-finish: {message}\n"));
 }
 
 #[cold]

@@ -4,6 +4,13 @@ mod probe;
 mod process;
 mod stack;
 
+use std::io::{self, Write};
+
 pub(crate) use probe::Probe;
 pub(crate) use process::Process;
 pub(crate) use stack::stack_floor;
+
+/// Writes `text` in one piece. If that fails, there is nowhere left to say so.
+pub(crate) fn write_stderr(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}

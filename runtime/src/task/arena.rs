@@ -61,7 +61,7 @@ impl Arena {
 
     /// Cuts a block. It stays valid until it is freed, in any arena, even if this one is dropped.
     #[inline]
-    pub(super) fn alloc(&self, size: usize) -> NonNull<u8> {
+    pub(crate) fn alloc(&self, size: usize) -> NonNull<u8> {
         assert!(size != 0 && size <= MAX_BLOCK && size.is_multiple_of(BLOCK_ALIGN));
         let mut block = self.top.get();
         if self.end.get().addr() - block.addr() < size {
@@ -76,7 +76,7 @@ impl Arena {
     ///
     /// `block` came from `alloc(size)` on some arena, and is not used again.
     #[inline]
-    pub(super) unsafe fn free(&self, block: NonNull<u8>, size: usize) {
+    pub(crate) unsafe fn free(&self, block: NonNull<u8>, size: usize) {
         let block = block.as_ptr();
         if block.wrapping_add(size) == self.top.get() {
             self.top.set(block);
