@@ -19,15 +19,19 @@ fn strand(block: impl FnOnce() + Send, release: impl FnOnce() + Send) {
     });
 }
 
-/// The most tasks that `place` runs at one time. Hangs if that is below `at_least`.
-fn parallelism(place: Place, at_least: usize) -> usize {
-    let gauge = Gauge::default();
-    let task = || {
+/// A short task that `gauge` counts. It fails unless `at_least` of them come to run at one time.
+fn occupy(gauge: &Gauge, at_least: usize) {
+    gauge.inside(|| {
         eventually("all workers run", || gauge.peak() >= at_least);
         thread::sleep(Duration::from_millis(2));
-    };
+    });
+}
+
+/// The most tasks that `place` runs at one time.
+fn parallelism(place: Place, at_least: usize) -> usize {
+    let gauge = Gauge::default();
     at(place, || {
-        finish(|s| (0..40).for_each(|_| s.spawn(|_| gauge.inside(task))));
+        finish(|s| (0..40).for_each(|_| s.spawn(|_| occupy(&gauge, at_least))));
     });
     gauge.peak()
 }
@@ -199,9 +203,19 @@ fn a_caller_from_outside_runs_in_a_workers_stead() {
 fn after_a_burst_exactly_the_workers_run() {
     let builder = pool(2, 3).detect_blocking(false).keep_alive(Duration::MAX);
     run(builder, |runtime| {
-        burst(P1, 24, || ());
-        assert_eq!(runtime.stats().threads, 3 + 24);
-        assert_eq!(parallelism(P1, 3), 3);
+        let (blocked, resumed) = (Barrier::new(24), Barrier::new(24));
+        let gauge = Gauge::default();
+        finish(|s| {
+            for _ in 0..24 {
+                s.async_at(P1, |s| {
+                    blocking(|| blocked.wait());
+                    resumed.wait();
+                    // Every thread of the burst has work at hand, so only the pool can stop it.
+                    (0..2).for_each(|_| s.spawn(|_| occupy(&gauge, 3)));
+                });
+            }
+        });
+        assert_eq!((gauge.peak(), runtime.stats().threads), (3, 3 + 24));
     });
 }
 

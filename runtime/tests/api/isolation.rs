@@ -121,18 +121,28 @@ fn an_inner_finish_leaves_tasks_of_an_outer_scope_alone() {
     });
 }
 
+/// All three turns are held when the stranger is queued, so the waiter is the first to find it.
 #[test]
-fn a_waiter_takes_no_strangers_task_from_a_thief() {
-    run(pool(1, 2).detect_blocking(false), |_| {
-        let [queued, called, waited] = gates();
+fn a_waiter_does_not_run_a_stranger_that_it_steals() {
+    run(pool(1, 3).detect_blocking(false), |_| {
+        let [stolen, queued, started, waited] = gates();
         finish(|s| {
             s.spawn(|s| {
-                s.spawn(|_| blocking(|| waited.wait()));
+                stolen.wait();
+                s.spawn(|_| {
+                    started.open();
+                    waited.wait();
+                });
                 queued.open();
-                blocking(|| called.wait());
+                started.wait();
             });
-            queued.wait();
-            WAITS[0](&|| called.open());
+            finish(|s| {
+                s.spawn(|_| {
+                    stolen.open();
+                    started.wait();
+                });
+                queued.wait();
+            });
             waited.open();
         });
     });
