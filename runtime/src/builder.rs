@@ -2,14 +2,16 @@
 
 use std::error::Error;
 use std::num::NonZero;
+use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io, thread};
 
 use finish_protocols::Protocol;
 
-use crate::config::Config;
-use crate::global;
+use crate::config::{Config, Hook};
+use crate::place::Place;
 use crate::runtime::Runtime;
+use crate::{global, os};
 
 pub(crate) const MAX_PLACES: usize = 4096;
 pub(crate) const DEFAULT_MAX_THREADS: usize = 512;
@@ -54,6 +56,9 @@ impl Builder {
             latency: Duration::ZERO,
             keep_alive: Duration::from_secs(5),
             detect_blocking: true,
+            cpus: Arc::new([]),
+            on_thread_start: Hook::default(),
+            on_thread_exit: Hook::default(),
         };
         Self {
             config,
@@ -119,6 +124,47 @@ impl Builder {
     /// The default is `true`. It takes one more thread, which sleeps while the runtime is idle.
     pub fn detect_blocking(mut self, detect: bool) -> Self {
         self.config.detect_blocking = detect;
+        self
+    }
+
+    /// Whether to pin each place's threads to CPUs of its own. The default is `false`.
+    ///
+    /// The CPUs that the calling thread may use are shared out in blocks. With more places than
+    /// CPUs, neighbours share one. Callers from outside the pool are left as they are. Only Linux
+    /// is supported; elsewhere this has no effect.
+    pub fn pin_places(mut self, pin: bool) -> Self {
+        self.config.cpus = if pin {
+            os::allowed_cpus().into()
+        } else {
+            Arc::new([])
+        };
+        self
+    }
+
+    /// Calls `hook` on each pool thread, stand-ins included, before its first task.
+    ///
+    /// The hook is given the thread's place. It is not a task, so it is outside this runtime. If
+    /// it panics, the thread starts all the same.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder()
+    ///     .on_thread_start(|place| println!("a thread starts at {place}"))
+    ///     .on_thread_exit(|place| println!("a thread leaves {place}"))
+    ///     .build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
+    pub fn on_thread_start(mut self, hook: impl Fn(Place) + Send + Sync + 'static) -> Self {
+        self.config.on_thread_start = Hook(Some(Arc::new(hook)));
+        self
+    }
+
+    /// Calls `hook` on each pool thread as it exits, like [`on_thread_start`](Self::on_thread_start).
+    ///
+    /// Dropping the runtime waits for these calls. The global runtime is never dropped.
+    pub fn on_thread_exit(mut self, hook: impl Fn(Place) + Send + Sync + 'static) -> Self {
+        self.config.on_thread_exit = Hook(Some(Arc::new(hook)));
         self
     }
 

@@ -37,6 +37,12 @@ impl FinishError {
         })
     }
 
+    pub(crate) fn of(failure: Failure) -> Self {
+        Self {
+            failures: vec![failure],
+        }
+    }
+
     /// Adds failures, naming each dead place only once.
     pub(crate) fn and(mut self, failures: Vec<Failure>) -> Self {
         self.failures.extend(failures);
@@ -90,6 +96,9 @@ pub enum FailureKind {
     DeadPlace,
     /// A task that came from another place tried to spawn elsewhere under an SPMD finish.
     SpmdViolation,
+    /// A task was dropped unrun because its finish was cancelled. Only its
+    /// [`TaskHandle`](crate::TaskHandle) reports this; the finish does not.
+    Cancelled,
 }
 
 /// One thing that went wrong under a finish.
@@ -145,6 +154,19 @@ impl Failure {
         Self::new(FailureKind::SpmdViolation, place, Some(message), None)
     }
 
+    /// An SPMD violation as the task's handle sees it. Its finish has the details.
+    pub(crate) fn halted(place: Place) -> Self {
+        Self::new(FailureKind::SpmdViolation, place, None, None)
+    }
+
+    pub(crate) fn cancelled(place: Place) -> Self {
+        Self::new(FailureKind::Cancelled, place, None, None)
+    }
+
+    pub(crate) fn without_payload(&self) -> Self {
+        Self::new(self.kind, self.place, self.message.clone(), None)
+    }
+
     /// What happened.
     pub fn kind(&self) -> FailureKind {
         self.kind
@@ -195,6 +217,7 @@ impl fmt::Display for Failure {
             FailureKind::Panic => write!(f, "a task panicked at {place}")?,
             FailureKind::DeadPlace => write!(f, "{place} died, and tasks were lost")?,
             FailureKind::SpmdViolation => write!(f, "a task at {place} broke the SPMD rule")?,
+            FailureKind::Cancelled => write!(f, "a task for {place} was cancelled")?,
         }
         self.message()
             .map_or(Ok(()), |message| write!(f, ": {message}"))

@@ -8,6 +8,7 @@ use std::thread;
 
 use crate::context::Turn;
 use crate::task::{Fate, Group, Header, Task};
+use crate::trace::Origin;
 use crate::unwind::{self, AbortOnUnwind};
 use crate::worker::{Share, Worker};
 
@@ -42,20 +43,22 @@ pub fn join<A: Send, B: Send>(
 ) -> (A, B) {
     let turn = Turn::take();
     let worker = turn.worker();
+    let origin = Origin::current();
     let root = Group::root(worker, None, 1);
     // Each path below empties the job, so it needs no drop.
-    let job = ManuallyDrop::new(Job::new(&root, b));
-    let header = NonNull::from(&*job).cast();
-
-    let guard = AbortOnUnwind;
+    let job = ManuallyDrop::new(Job::new(&root, move || origin.run(b)));
     // SAFETY: this frame stays until the task is taken back or has ended, and both its closure
     // and its result are `Send`.
-    worker.push(unsafe { Task::from_header(header) });
+    let task = unsafe { Task::from_header(NonNull::from(&*job).cast()) };
+    let id = task.id();
+
+    let guard = AbortOnUnwind;
+    worker.push(task);
     let a = panic::catch_unwind(AssertUnwindSafe(a));
     let taken_back = a.is_ok()
         && !worker.is_low_on_stack(&root)
         && !worker.site().is_dead()
-        && worker.pop_if(|task| task.is_at(header)).is_some();
+        && worker.pop_if(|task| task.id() == id).is_some();
     guard.disarm();
 
     match a {

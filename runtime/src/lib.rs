@@ -45,6 +45,9 @@ mod place;
 mod runtime;
 mod scope;
 
+// Loops, reductions, clocks and the like, on top of that.
+mod patterns;
+
 // What it stands on, from the top down.
 mod context;
 mod driver;
@@ -55,9 +58,11 @@ mod worker;
 
 // What all of those share.
 mod config;
+mod deaths;
 mod global;
 mod os;
 mod sync;
+mod trace;
 mod unwind;
 mod world;
 
@@ -70,6 +75,10 @@ pub use error::{Failure, FailureKind, FinishError};
 pub use finish::{finish, finish_with, try_finish};
 pub use join::join;
 pub use kill::{KillError, kill};
+pub use patterns::{
+    Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
+    resilient_map,
+};
 pub use place::{Place, here, places};
 pub use runtime::{Runtime, Stats};
 pub use scope::Scope;

@@ -5,7 +5,8 @@ use std::{fmt, ptr};
 
 use crate::error::Failure;
 use crate::place::Place;
-use crate::task::Task;
+use crate::task::{Task, TaskId};
+use crate::trace::Origin;
 use crate::worker::Share;
 use crate::{driver, unwind};
 
@@ -62,6 +63,11 @@ impl<'s> Scope<'s> {
     /// ```
     #[inline]
     pub fn spawn(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) {
+        self.spawn_named(task);
+    }
+
+    #[inline]
+    pub(crate) fn spawn_named(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> TaskId {
         let closure = Self::erase(task);
         // SAFETY: the closure lives for `'s`, which outlives the finish.
         unsafe { self.share.spawn(closure) }
@@ -109,6 +115,60 @@ impl<'s> Scope<'s> {
         unsafe { driver::send(worker, group, place, task) }
     }
 
+    /// Drops this finish's unstarted tasks unrun, at all places, and any that are spawned later.
+    ///
+    /// Running tasks go on, and so do the finishes that they open; they can ask
+    /// [`is_cancelled`](Self::is_cancelled). Cancelling is no failure: the finish waits for them
+    /// and returns as usual. A task at a dead place cancels nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let found = std::sync::OnceLock::new();
+    /// async_finish::finish(|s| {
+    ///     for n in 0..1000 {
+    ///         let found = &found;
+    ///         s.spawn(move |s| {
+    ///             if n * n == 1369 {
+    ///                 found.set(n).unwrap();
+    ///                 s.cancel();
+    ///             }
+    ///         });
+    ///     }
+    /// });
+    /// assert_eq!(found.get(), Some(&37));
+    /// ```
+    pub fn cancel(&self) {
+        let worker = self.share.worker();
+        if worker.site().is_dead() || self.is_cancelled() {
+            return;
+        }
+        // The alert comes first, so that it is up for anyone who sees the finish cancelled.
+        worker.world().alert();
+        if !self.share.group().cancel() {
+            worker.world().end_alert();
+        }
+    }
+
+    /// Whether this finish has been [cancelled](Self::cancel).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async_finish::finish(|s| {
+    ///     assert!(!s.is_cancelled());
+    ///     s.cancel();
+    ///     assert!(s.is_cancelled());
+    /// });
+    /// ```
+    pub fn is_cancelled(&self) -> bool {
+        self.share.group().is_cancelled()
+    }
+
+    pub(crate) fn share(&self) -> &Share {
+        &self.share
+    }
+
     /// Whether `target` is another place. Unwinds if a task may not be sent there.
     #[track_caller]
     fn must_send_to(&self, target: Place) -> bool {
@@ -127,8 +187,12 @@ impl<'s> Scope<'s> {
 
     #[inline]
     fn erase(task: impl FnOnce(&Scope<'s>) + Send + 's) -> impl FnOnce(&Share) + Send + 's {
-        // SAFETY: a task is given a share of the finish that it was spawned under.
-        move |share| task(unsafe { Self::from_share(share) })
+        let origin = Origin::current();
+        move |share| {
+            // SAFETY: a task is given a share of the finish that it was spawned under.
+            let scope = unsafe { Self::from_share(share) };
+            origin.run(|| task(scope));
+        }
     }
 }
 

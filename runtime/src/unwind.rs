@@ -86,6 +86,9 @@ pub(crate) unsafe fn verdict(
 ) -> Option<FinishError> {
     let halted = panic.as_ref().is_some_and(|payload| payload.is::<Halt>());
     let mut all = panic.map_or_else(Vec::new, |payload| failures(worker, payload));
+    if root.is_cancelled() {
+        worker.world().end_alert();
+    }
     // SAFETY: promised by the caller.
     all.extend(unsafe { root.take_extra() });
 
@@ -136,7 +139,7 @@ pub(crate) fn raise(worker: &Worker, error: FinishError) -> ! {
     }
 }
 
-/// Drops the failures of a dead place, whatever their payloads' destructors do.
+/// Drops failures that no finish will report, whatever their payloads' destructors do.
 #[cold]
 pub(crate) fn void(failures: Vec<Failure>) {
     for failure in failures {

@@ -7,17 +7,19 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 
 use crate::config::Config;
+use crate::deaths::Deaths;
 use crate::driver::Driver;
 use crate::os::Process;
 use crate::place::Place;
 use crate::pool::{Monitor, Pool};
-use crate::sync::{self, AtomicBool, JoinHandle, Mutex};
+use crate::sync::{self, AtomicBool, AtomicUsize, JoinHandle, Mutex};
 use crate::transport::{Courier, Direct, Transport};
 
 pub(crate) struct World {
     pub(crate) config: Config,
     pub(crate) process: Process,
     pub(crate) transport: Arc<dyn Transport>,
+    pub(crate) deaths: Deaths,
     sites: Box<[Site]>,
     monitor: Option<Arc<Monitor>>,
     courier: Option<Arc<Courier>>,
@@ -29,9 +31,9 @@ pub(crate) struct World {
 pub(crate) struct Site {
     pub(crate) pool: Pool,
     pub(crate) driver: CachePadded<Driver>,
-    /// Whether some tasks must not run, so that each needs a closer look. Set before a task is
-    /// given up, which then reaches its worker through locks.
-    alert: AtomicBool,
+    /// The deaths and open cancellations: while there are any, each task needs a closer look.
+    /// Raised before a task is given up, which then reaches its worker through locks.
+    alerts: AtomicUsize,
     /// Set under the driver's lock. A thread that hasn't seen it yet is one that the death
     /// hasn't reached; whatever that sends meets the lock.
     dead: AtomicBool,
@@ -49,7 +51,7 @@ impl World {
                 .map(|place| Site {
                     pool: Pool::new(world.clone(), place, &config, monitor.clone()),
                     driver: CachePadded::new(Driver::new(place)),
-                    alert: AtomicBool::new(false),
+                    alerts: AtomicUsize::new(0),
                     dead: AtomicBool::new(false),
                 })
                 .collect(),
@@ -59,6 +61,7 @@ impl World {
             },
             config,
             process: Process::current(),
+            deaths: Deaths::new(),
             monitor,
             courier,
             services: Mutex::new(Vec::new()),
@@ -129,15 +132,28 @@ impl World {
     /// Makes every place check each task before it runs it.
     pub(crate) fn alert(&self) {
         for site in &self.sites {
-            site.alert.store(true, Relaxed);
+            site.alerts.fetch_add(1, Relaxed);
         }
+    }
+
+    /// Undoes one `alert`.
+    pub(crate) fn end_alert(&self) {
+        for site in &self.sites {
+            site.alerts.fetch_sub(1, Relaxed);
+        }
+    }
+
+    /// Tells this world from every other that is alive.
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 }
 
 impl Site {
     #[inline]
     pub(crate) fn is_alert(&self) -> bool {
-        self.alert.load(Relaxed)
+        self.alerts.load(Relaxed) != 0
     }
 
     #[inline]

@@ -211,6 +211,7 @@ pub(crate) fn kill(world: &World, site: &Site) {
     });
     if was_alive {
         site.pool.widen();
+        world.deaths.announce();
         let store = world.site(Place::new(0));
         step(world, store, |node, step| {
             node.place_died(site.pool.place.id(), step)

@@ -1,11 +1,13 @@
 //! What the runtime asks of the operating system, each with a portable fallback.
 
+mod affinity;
 mod probe;
 mod process;
 mod stack;
 
 use std::io::{self, Write};
 
+pub(crate) use affinity::{allowed_cpus, pin_to};
 pub(crate) use probe::Probe;
 pub(crate) use process::Process;
 pub(crate) use stack::stack_floor;

@@ -44,6 +44,8 @@ pub(crate) struct Extra {
     /// What a root with a record waits for when its local tasks are done: one unit until the
     /// protocol releases it and, where places can die, a lease for each task that it sent.
     pub(crate) holds: Count,
+    /// Whether a root's unstarted tasks are to be dropped. While it is, the world is on alert.
+    cancelled: AtomicBool,
     /// Whether the protocol has released the root. Only assertions read it.
     pub(crate) released: AtomicBool,
 }
@@ -104,6 +106,25 @@ impl Group {
             .any(|group| ptr::eq(group, root))
     }
 
+    /// Cancels this group's finish, and returns whether that is news.
+    pub(crate) fn cancel(&self) -> bool {
+        // Ordering: pairs with itself and with `is_cancelled`, so that a thread which finds the
+        // finish cancelled also sees the alert, and passes it on to the tasks that it spawns.
+        !self.root_group().make_extra().cancelled.swap(true, AcqRel)
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        // Ordering: see `cancel`.
+        self.root_group()
+            .extra()
+            .is_some_and(|extra| extra.cancelled.load(Acquire))
+    }
+
+    fn root_group(&self) -> &Group {
+        // SAFETY: this is the group itself, or its parent, which outlives it.
+        unsafe { &*self.finish() }
+    }
+
     #[cold]
     pub(crate) fn fail(&self, failures: impl IntoIterator<Item = Failure>) {
         self.make_extra().failures.lock().extend(failures);
@@ -125,6 +146,7 @@ impl Group {
             failures: Mutex::new(Vec::new()),
             record: OnceLock::new(),
             holds: Count::new(1),
+            cancelled: AtomicBool::new(false),
             released: AtomicBool::new(false),
         }));
         // Ordering: releases the box to `extra` and to a thread that loses this race.

@@ -32,12 +32,15 @@ pub(crate) struct Header {
 
 /// Owns a task that has not started. Its finish waits for it, so it must not be lost.
 #[must_use]
-#[derive(PartialEq, Eq)]
 pub(crate) struct Task(NonNull<Header>);
 
 // SAFETY: the closure is `Send`, a block may be freed by any worker, and a group is made
 // to be shared.
 unsafe impl Send for Task {}
+
+/// A task's address. No other task has it until this one's closure has been called or dropped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct TaskId(usize);
 
 impl Task {
     /// # Safety
@@ -78,8 +81,8 @@ impl Task {
     }
 
     #[inline]
-    pub(crate) fn is_at(&self, header: NonNull<Header>) -> bool {
-        self.0 == header
+    pub(crate) fn id(&self) -> TaskId {
+        TaskId(self.0.addr().get())
     }
 
     #[inline]

@@ -112,10 +112,10 @@ impl Worker {
         self.stack_floor.set(floor);
     }
 
-    /// Whether a frame that holds `root` has too little stack left to run tasks.
+    /// Whether the frame that holds `local` has too little stack left to run tasks.
     #[inline]
-    pub(crate) fn is_low_on_stack(&self, root: &Group) -> bool {
-        ptr::from_ref(root).addr() < self.stack_floor.get()
+    pub(crate) fn is_low_on_stack<T>(&self, local: &T) -> bool {
+        ptr::from_ref(local).addr() < self.stack_floor.get()
     }
 
     pub(crate) fn park(&self, deadline: Option<Instant>) -> bool {
@@ -143,6 +143,12 @@ impl Worker {
         }
         self.put_back(task);
         None
+    }
+
+    /// Whether other workers would find nothing to steal here.
+    #[inline]
+    pub(crate) fn has_nothing_queued(&self) -> bool {
+        self.deque.is_empty()
     }
 
     #[cold]

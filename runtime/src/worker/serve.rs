@@ -8,7 +8,7 @@ use crate::place::Place;
 use crate::pool::Call;
 use crate::sync::Spin;
 use crate::task::Task;
-use crate::unwind::AbortOnUnwind;
+use crate::unwind::{self, AbortOnUnwind};
 use crate::world::World;
 use crate::{context, os};
 
@@ -22,11 +22,21 @@ pub(crate) fn main(world: &World, place: Place, index: usize) {
     let guard = AbortOnUnwind;
     let pool = &world.site(place).pool;
     let mut worker = pool.claim(index);
+    let cpus = world.config.cpus_of(place);
+    if !cpus.is_empty()
+        && let Err(error) = os::pin_to(cpus)
+    {
+        unwind::warn(format_args!(
+            "cannot pin a thread of {place} to CPUs {cpus:?}: {error}"
+        ));
+    }
+    world.config.on_thread_start.call(place);
     worker.set_stack_floor(os::stack_floor(world.config.stack_size));
     while let Some((called, call)) = pool.await_call(worker) {
         worker = called;
         context::with_worker(&worker, || worker.serve(call));
     }
+    world.config.on_thread_exit.call(place);
     guard.disarm();
 }
 

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 
 use super::Worker;
-use crate::task::{Count, Fate, Group, Task};
+use crate::task::{Count, Fate, Group, Task, TaskId};
 use crate::{driver, unwind};
 
 /// Units of a group's count that one thread holds, so that it need not touch the count per task.
@@ -57,7 +57,7 @@ impl Share {
     ///
     /// All that `closure` borrows outlives the group's finish.
     #[inline]
-    pub(crate) unsafe fn spawn(&self, closure: impl FnOnce(&Share) + Send) {
+    pub(crate) unsafe fn spawn(&self, closure: impl FnOnce(&Share) + Send) -> TaskId {
         let worker = self.worker();
         if self.credit.get() == 0 {
             self.refill();
@@ -65,12 +65,14 @@ impl Share {
         self.credit.set(self.credit.get() - 1);
         // SAFETY: the task now has a unit, so its group and its finish outlive it.
         let task = unsafe { Task::new(&worker.arena, self.group, closure) };
+        let id = task.id();
         if worker.current() == self.group {
             worker.push(task);
         } else {
             // On top of the deque it would bury the tasks of the finish that this thread is in.
             worker.pool().submit(task);
         }
+        id
     }
 
     #[cold]
@@ -95,7 +97,7 @@ impl Share {
     fn fate(&self) -> Fate {
         // SAFETY: this thread holds a task of the group.
         let lost = unsafe { driver::is_lost(self.group) };
-        if lost || self.worker().site().is_dead() {
+        if lost || self.worker().site().is_dead() || self.group().is_cancelled() {
             Fate::Discard
         } else {
             Fate::Run

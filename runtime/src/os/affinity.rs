@@ -1,0 +1,46 @@
+//! Which CPUs a thread may run on. Only Linux is asked; elsewhere no CPU is known.
+
+/// The CPUs that the calling thread may use, in order.
+#[cfg(target_os = "linux")]
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    let mut set = empty_set();
+    // SAFETY: `set` is as large as the call is told.
+    if unsafe { libc::sched_getaffinity(0, size_of_val(&set), &mut set) } != 0 {
+        return Vec::new();
+    }
+    // SAFETY: each index is within the set.
+    (0..8 * size_of_val(&set))
+        .filter(|&cpu| unsafe { libc::CPU_ISSET(cpu, &set) })
+        .collect()
+}
+
+/// Confines the calling thread to some of the CPUs that `allowed_cpus` gave.
+#[cfg(target_os = "linux")]
+pub(crate) fn pin_to(cpus: &[usize]) -> std::io::Result<()> {
+    let mut set = empty_set();
+    for &cpu in cpus {
+        // SAFETY: the index came from a set of the same size, and is checked besides.
+        unsafe { libc::CPU_SET(cpu, &mut set) };
+    }
+    // SAFETY: `set` is as large as the call is told.
+    match unsafe { libc::sched_setaffinity(0, size_of_val(&set), &set) } {
+        0 => Ok(()),
+        _ => Err(std::io::Error::last_os_error()),
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn empty_set() -> libc::cpu_set_t {
+    // SAFETY: a set is an array of integers, and all zeros is the empty one.
+    unsafe { std::mem::zeroed() }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    Vec::new()
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn pin_to(_: &[usize]) -> std::io::Result<()> {
+    Err(std::io::ErrorKind::Unsupported.into())
+}

@@ -1,0 +1,199 @@
+//! Tasks that return a value.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::{fmt, mem};
+
+use super::signal::Signal;
+use crate::error::{Failure, FinishError};
+use crate::task::TaskId;
+use crate::worker::Worker;
+use crate::{Place, Scope, context, unwind};
+
+impl<'s> Scope<'s> {
+    /// Like [`spawn`](Self::spawn), and returns a handle to the task's value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async_finish::finish(|s| {
+    ///     let answer = s.future(|_| 6 * 7);
+    ///     assert_eq!(answer.wait().unwrap(), 42);
+    /// });
+    /// ```
+    pub fn future<T: Send + 's>(
+        &self,
+        task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
+    ) -> TaskHandle<T> {
+        self.future_at(self.share().worker().pool().place, task)
+    }
+
+    /// Like [`async_at`](Self::async_at), and returns a handle to the task's value.
+    ///
+    /// # Panics
+    ///
+    /// If the runtime has no such place.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{Place, Runtime, finish, here};
+    ///
+    /// let there = Place::new(1);
+    /// let runtime = Runtime::builder().places(2).build()?;
+    /// let place = runtime.run(|| finish(|s| s.future_at(there, |_| here()).wait()))?;
+    /// assert_eq!(place, there);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[track_caller]
+    pub fn future_at<T: Send + 's>(
+        &self,
+        place: Place,
+        task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
+    ) -> TaskHandle<T> {
+        let worker = self.share().worker();
+        let source = worker.pool().place;
+        let state = Arc::new(Signal::new(State::Queued));
+        let promise = Promise {
+            state: Arc::clone(&state),
+            route: [place, source],
+        };
+        let task = move |s: &Scope<'s>| promise.keep(s, task);
+        let queued = if place == source {
+            Some((worker.seat().index, self.spawn_named(task)))
+        } else {
+            self.async_at(place, task);
+            None
+        };
+        TaskHandle {
+            state,
+            place,
+            world: worker.world().address(),
+            queued,
+        }
+    }
+}
+
+/// Waits for the value of a task that [`Scope::future`] or [`Scope::future_at`] spawned.
+///
+/// The task belongs to its finish like any other: the finish waits for it and reports its
+/// failure, whether the handle is waited on or dropped.
+///
+/// # Examples
+///
+/// ```
+/// let result = async_finish::try_finish(|s| {
+///     let error = s.future(|_| panic!("no value")).wait().unwrap_err();
+///     assert_eq!(error.failures()[0].message(), Some("no value"));
+/// });
+/// assert!(result.is_err());
+/// ```
+#[must_use = "use `spawn` for a task whose value is not needed"]
+pub struct TaskHandle<T> {
+    state: Arc<Signal<State<T>>>,
+    place: Place,
+    /// The address of the task's runtime.
+    world: usize,
+    /// The seat in whose deque a local task was queued, and its name there.
+    queued: Option<(usize, TaskId)>,
+}
+
+enum State<T> {
+    Queued,
+    Running,
+    Done(Result<T, FinishError>),
+}
+
+impl<T> TaskHandle<T> {
+    /// Waits for the task to return, but not for the tasks that it spawned.
+    ///
+    /// If the task is still in this thread's queue, it runs now. Otherwise this counts as
+    /// [`blocking`](crate::blocking), and another thread stands in.
+    ///
+    /// # Errors
+    ///
+    /// If the task panicked, was lost with a place, or was
+    /// [`Cancelled`](crate::FailureKind::Cancelled). A panic's payload goes to the finish.
+    pub fn wait(self) -> Result<T, FinishError> {
+        context::with_seated(|worker| {
+            let worker = worker.filter(|worker| worker.world().address() == self.world);
+            if let Some(worker) = worker {
+                self.run_if_queued(worker);
+            }
+            self.state
+                .wait(|state| match mem::replace(state, State::Running) {
+                    State::Done(result) => Some(result),
+                    // A dead place's task may run on for long, and its value would be void.
+                    _ if worker.is_some_and(|worker| worker.world().site(self.place).is_dead()) => {
+                        Some(Err(FinishError::of(Failure::dead_place(self.place))))
+                    }
+                    _ => None,
+                })
+        })
+    }
+
+    fn run_if_queued(&self, worker: &Worker) {
+        if let Some((seat, id)) = self.queued
+            && (worker.pool().place, worker.seat().index) == (self.place, seat)
+            && self.state.with(|state| matches!(state, State::Queued))
+        {
+            worker.run_queued(id);
+        }
+    }
+}
+
+impl<T> fmt::Debug for TaskHandle<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TaskHandle")
+            .field("place", &self.place)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The task's end of a handle. It gives an answer even if it is only dropped.
+struct Promise<T> {
+    state: Arc<Signal<State<T>>>,
+    /// The places whose death can lose the task: its target, and its source.
+    route: [Place; 2],
+}
+
+impl<T> Promise<T> {
+    fn keep<'s>(self, scope: &Scope<'s>, task: impl FnOnce(&Scope<'s>) -> T) {
+        self.state.with(|state| *state = State::Running);
+        let share = scope.share();
+        let result = panic::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
+            let failures = unwind::failures(share.worker(), payload);
+            let copies = failures.iter().map(Failure::without_payload).collect();
+            share.group().fail(failures);
+            // A task halted by SPMD's rule has left its failure with the group.
+            FinishError::new(copies)
+                .unwrap_or_else(|| FinishError::of(Failure::halted(self.route[0])))
+        });
+        if !share.worker().site().is_dead() {
+            self.state.update(|state| {
+                *state = State::Done(result);
+                true
+            });
+        }
+    }
+}
+
+impl<T> Drop for Promise<T> {
+    fn drop(&mut self) {
+        self.state.update(|state| {
+            if matches!(state, State::Done(_)) {
+                return false;
+            }
+            let dead = context::with_seated(|worker| {
+                let sites = worker?.world().sites();
+                let is_dead =
+                    |place: &Place| sites.get(place.index()).is_some_and(|site| site.is_dead());
+                self.route.into_iter().find(is_dead)
+            });
+            let failure =
+                dead.map_or_else(|| Failure::cancelled(self.route[0]), Failure::dead_place);
+            *state = State::Done(Err(FinishError::of(failure)));
+            true
+        });
+    }
+}

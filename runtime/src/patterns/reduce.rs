@@ -1,0 +1,169 @@
+//! The collecting finish.
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::sync::OnceLock;
+use std::{fmt, iter};
+
+use crossbeam_utils::CachePadded;
+
+use crate::sync::Mutex;
+use crate::{Scope, context, finish};
+
+/// A [`finish`] whose tasks, at any place, offer values. Returns them combined with `initial`.
+///
+/// Each worker combines its own offers as they come, with no lock. When the finish ends, the
+/// workers' values are combined place by place, and then the places'. The order is not fixed,
+/// so `combine` should be associative and commutative. `initial` is used once.
+///
+/// # Panics
+///
+/// As [`finish`] does, and if `combine` does. To get an error instead, call this in the body of
+/// a [`try_finish`](crate::try_finish).
+///
+/// # Examples
+///
+/// ```
+/// let sum = async_finish::finish_reduce(0, |a, b| a + b, |s, sum| {
+///     for n in 1..=100 {
+///         s.spawn(move |_| sum.offer(n));
+///     }
+/// });
+/// assert_eq!(sum, 5050);
+/// ```
+#[track_caller]
+pub fn finish_reduce<'env, T: Send + 'env>(
+    initial: T,
+    combine: impl Fn(T, T) -> T + Sync + 'env,
+    body: impl for<'s> FnOnce(&Scope<'s>, &'s Reducer<'env, T>),
+) -> T {
+    let reducer = context::with_world(|world| Reducer {
+        combine: Box::new(combine),
+        world: world.address(),
+        places: world.sites().iter().map(|_| Shelf::default()).collect(),
+        strays: Mutex::new(Vec::new()),
+        invariant: PhantomData,
+    });
+    finish(|s| body(s, &reducer));
+
+    let Reducer {
+        combine,
+        places,
+        strays,
+        ..
+    } = reducer;
+    let by_place = places
+        .iter()
+        .filter_map(|shelf| shelf.take_all().reduce(&combine));
+    by_place.chain(strays.into_inner()).fold(initial, &combine)
+}
+
+/// Takes the values that the tasks of a [`finish_reduce`] offer.
+///
+/// `'env` is the lifetime of what those tasks borrow from the caller.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Reducer, Scope, finish_reduce};
+///
+/// fn count_leaves<'s>(s: &Scope<'s>, leaves: &'s Reducer<'_, u64>, depth: u32) {
+///     match depth {
+///         0 => leaves.offer(1),
+///         _ => (0..2).for_each(|_| s.spawn(move |s| count_leaves(s, leaves, depth - 1))),
+///     }
+/// }
+/// assert_eq!(finish_reduce(0, |a, b| a + b, |s, leaves| count_leaves(s, leaves, 10)), 1024);
+/// ```
+pub struct Reducer<'env, T> {
+    combine: Box<dyn Fn(T, T) -> T + Sync + 'env>,
+    /// The address of the finish's runtime, whose seats the shelves stand for.
+    world: usize,
+    places: Box<[Shelf<T>]>,
+    /// Offers from threads with no seat in that runtime: at most one value for each at a time.
+    strays: Mutex<Vec<T>>,
+    invariant: PhantomData<fn(&'env ()) -> &'env ()>,
+}
+
+impl<T> Reducer<'_, T> {
+    /// Adds `value` to the finish's result.
+    ///
+    /// # Panics
+    ///
+    /// If the combining function does.
+    #[inline]
+    pub fn offer(&self, mut value: T) {
+        let slot = context::with_seated(|worker| {
+            let worker = worker.filter(|worker| worker.world().address() == self.world)?;
+            Some(self.places[worker.pool().place.index()].slot(worker.seat().index))
+        });
+        let Some(Slot(slot)) = slot else {
+            return self.offer_stray(value);
+        };
+        // A loop, in case `combine` makes an offer of its own.
+        while let Some(earlier) = slot.take() {
+            value = (self.combine)(earlier, value);
+        }
+        slot.set(Some(value));
+    }
+
+    #[cold]
+    fn offer_stray(&self, value: T) {
+        let earlier = self.strays.lock().pop();
+        let value = earlier.into_iter().fold(value, &self.combine);
+        self.strays.lock().push(value);
+    }
+}
+
+impl<T> fmt::Debug for Reducer<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reducer").finish_non_exhaustive()
+    }
+}
+
+/// What one seat has been offered so far.
+struct Slot<T>(Cell<Option<T>>);
+
+// SAFETY: while the finish runs, only the thread in a seat uses that seat's slot, and the pool's
+// lock orders one such thread after another. Afterwards only the finish's caller has the slots.
+unsafe impl<T: Send> Sync for Slot<T> {}
+
+/// The slots of one place, by seat: a list of rows, each twice as long as the one before.
+struct Shelf<T>(OnceLock<Box<Row<T>>>);
+
+struct Row<T> {
+    slots: Box<[CachePadded<Slot<T>>]>,
+    rest: Shelf<T>,
+}
+
+impl<T> Default for Shelf<T> {
+    fn default() -> Self {
+        Self(OnceLock::new())
+    }
+}
+
+impl<T> Shelf<T> {
+    #[inline]
+    fn slot(&self, mut seat: usize) -> &Slot<T> {
+        let (mut shelf, mut length) = (self, 4);
+        loop {
+            let row = shelf.0.get_or_init(|| {
+                let slots = (0..length).map(|_| CachePadded::new(Slot(Cell::new(None))));
+                Box::new(Row {
+                    slots: slots.collect(),
+                    rest: Self::default(),
+                })
+            });
+            if let Some(slot) = row.slots.get(seat) {
+                return slot;
+            }
+            (shelf, seat, length) = (&row.rest, seat - length, length * 2);
+        }
+    }
+
+    fn take_all(&self) -> impl Iterator<Item = T> {
+        let rows = iter::successors(self.0.get(), |row| row.rest.0.get());
+        rows.flat_map(|row| &row.slots)
+            .filter_map(|slot| slot.0.take())
+    }
+}

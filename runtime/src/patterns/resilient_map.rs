@@ -1,0 +1,92 @@
+//! A map that outlives the places it runs on.
+
+use super::{live_places, parallel};
+use crate::{FailureKind, FinishError, Place, Protocol, Scope, context, finish_with, here};
+
+/// How many batches each worker gets in a round. A death costs the batches that were under way.
+const BATCHES_PER_WORKER: usize = 8;
+
+/// Maps `f` over `items` across the live places, and redoes on the survivors what a death loses.
+///
+/// The results are in the order of the items. A result counts once it has reached the caller's
+/// place, so `f` may be called more than once for an item. On a runtime that is not resilient
+/// this is a plain parallel map.
+///
+/// # Errors
+///
+/// If `f` panics, with every panic. A death is an error only if `f` itself keeps running into it.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{Place, Protocol, Runtime, here, kill, resilient_map};
+///
+/// let runtime = Runtime::builder().places(3).protocol(Protocol::Optimistic).build()?;
+/// let items: Vec<u32> = (0..100).collect();
+/// let squares = runtime.run(|| {
+///     resilient_map(&items, |n| {
+///         if here() == Place::new(2) {
+///             kill(here()).unwrap();
+///         }
+///         n * n
+///     })
+/// })?;
+/// assert!(squares.into_iter().eq(items.iter().map(|n| n * n)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[track_caller]
+pub fn resilient_map<T: Sync, R: Send>(
+    items: &[T],
+    f: impl Fn(&T) -> R + Sync,
+) -> Result<Vec<R>, FinishError> {
+    let workers = context::with_world(|world| world.config.workers);
+    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
+    loop {
+        let places = live_places();
+        let mut missing: Vec<_> = items
+            .iter()
+            .zip(&mut results)
+            .filter(|(_, slot)| slot.is_none())
+            .collect();
+        let size = missing
+            .len()
+            .div_ceil(places.len() * workers * BATCHES_PER_WORKER)
+            .max(1);
+
+        // Not the runtime's protocol, which could be SPMD and forbid the way home.
+        let round = finish_with(Protocol::Default, |s| {
+            for (batch, &place) in missing.chunks_mut(size).zip(places.iter().cycle()) {
+                send_batch(s, place, batch, &f);
+            }
+        });
+        let Err(error) = round else {
+            return Ok(results.into_iter().flatten().collect());
+        };
+        let only_deaths = error
+            .failures()
+            .iter()
+            .all(|failure| failure.kind() == FailureKind::DeadPlace);
+        if !only_deaths || live_places().len() == places.len() {
+            return Err(error);
+        }
+    }
+}
+
+/// Maps a batch at `place`, which then sends the results to their slots here.
+fn send_batch<'s, T: Sync, R: Send>(
+    scope: &Scope<'s>,
+    place: Place,
+    batch: &'s mut [(&T, &mut Option<R>)],
+    f: &'s (impl Fn(&T) -> R + Sync),
+) {
+    let home = here();
+    scope.async_at(place, move |s| {
+        let mut work: Vec<_> = batch.iter().map(|&(item, _)| (item, None)).collect();
+        parallel(&mut work).for_each(|(item, result)| *result = Some(f(item)));
+        s.async_at(home, move |_| {
+            for ((_, slot), (_, result)) in batch.iter_mut().zip(work) {
+                **slot = result;
+            }
+        });
+    });
+}
