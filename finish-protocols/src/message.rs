@@ -38,8 +38,9 @@ pub(crate) enum Kind<T, E> {
 // `Kind` shares this tag. A narrower one makes it copy tasks at odd offsets, which stalls.
 #[repr(u64)]
 pub(crate) enum Request<E> {
-    /// May a task leave for `target`? The first one that the store gets publishes the finish. The
-    /// root names `parent` every time, since any one message may be lost when its place dies.
+    /// May a task leave for `target`? A root's first transit publishes the finish and names its
+    /// `parent`. If that one is lost, a later one publishes it with none. No harm follows: its home
+    /// is dead, and no task has left it.
     Transit {
         target: PlaceId,
         parent: Option<FinishId>,

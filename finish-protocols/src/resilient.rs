@@ -56,13 +56,10 @@ pub(crate) fn release<T, E>(
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
     /// A root that has spawned nothing, so that the store has not heard of it.
-    LocalRoot {
-        parent: Option<FinishId>,
-    },
+    LocalRoot { parent: Option<FinishId> },
     /// A root that the store will release.
-    PublishedRoot {
-        parent: Option<FinishId>,
-    },
+    PublishedRoot,
+    /// A record of tasks that came by message.
     Remote,
 }
 
@@ -123,11 +120,11 @@ impl<T> Departures<T> {
         out: &mut impl Effects<T, E>,
     ) {
         let parent = match *role {
-            Role::LocalRoot { parent } | Role::PublishedRoot { parent } => {
-                *role = Role::PublishedRoot { parent };
+            Role::LocalRoot { parent } => {
+                *role = Role::PublishedRoot;
                 parent
             }
-            Role::Remote => None,
+            Role::PublishedRoot | Role::Remote => None,
         };
         self.0.push((spawner, target, task));
         Request::Transit { target, parent }.send(spawner.finish(), out);

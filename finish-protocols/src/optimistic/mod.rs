@@ -176,7 +176,7 @@ impl<T, E> Place<T, E> {
                 return out.release(finish, entry.remove().failures, Vec::new());
             }
             // The root's failures would only come back here.
-            Role::PublishedRoot { .. } => Vec::new(),
+            Role::PublishedRoot => Vec::new(),
             Role::Remote => mem::take(&mut record.failures),
         };
         let counts = mem::replace(&mut record.unreported, Counts::new());

@@ -145,7 +145,7 @@ impl<T, E> Place<T, E> {
         match record.role {
             Role::LocalRoot { .. } => out.release(finish, entry.remove().failures, Vec::new()),
             // The body's failures would only come back here.
-            Role::PublishedRoot { .. } => Request::Completed(Vec::new()).send(finish, out),
+            Role::PublishedRoot => Request::Completed(Vec::new()).send(finish, out),
             Role::Remote => Request::Completed(entry.remove().failures).send(finish, out),
         }
     }
