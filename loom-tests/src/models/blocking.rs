@@ -1,0 +1,229 @@
+//! Handing a turn over, and the comings and goings of threads.
+
+use std::sync::Arc;
+
+use super::props::{
+    Gate, HOME, Hog, Mark, P1, has_one_turn, lazy_runtime, many_places, one_place, run,
+    run_and_check, thread,
+};
+use crate::config::Config;
+use crate::explore::{Bound, end_race, explore, set_up, start_race};
+use crate::sync::sleep::{allow_time_outs, time_out, until_quiet};
+use crate::{Protocol, Runtime, at, blocking, finish, os, sync};
+
+/// Both turns are taken when the task is pushed, unless the worker has just given its own up.
+#[test]
+fn block_against_spawn() {
+    explore(Bound::tiers(4, 5), || {
+        run(one_place(2), |_| {
+            let (go, resume, done) = (Gate::new(), Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| {
+                    go.wait();
+                    blocking(|| resume.wait());
+                });
+                start_race();
+                go.open();
+                s.spawn(|_| done.open());
+                end_race();
+                done.wait();
+                resume.open();
+            });
+        });
+    });
+}
+
+/// The caller resumes as its stand-in ends a task. The stand-in retires then, or after one more.
+#[test]
+fn resume_against_retire() {
+    let took_one_more = explore(Bound::NONE, || {
+        let program = |_: &Runtime| {
+            let (go, next, last) = (Gate::new(), Hog::new(), Hog::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|s| {
+                    s.spawn(|_| last.run());
+                    s.spawn(|_| next.run());
+                    go.wait();
+                });
+                blocking(|| {
+                    start_race();
+                    go.open();
+                });
+                end_race();
+                let took_one_more = next.release();
+                until_quiet();
+                assert!(!last.release(), "two threads run in one turn");
+                took_one_more
+            })
+        };
+        run_and_check(one_place(1), program, has_one_turn)
+    });
+    assert_eq!(took_one_more, [false, true]);
+}
+
+/// Two threads see the same surplus. If both retired, the queued task would need a call.
+#[test]
+fn two_threads_retire_at_once() {
+    explore(Bound::tiers(2, 3), || {
+        let program = |_: &Runtime| {
+            let (resume, go, done) = (Gate::new(), Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| blocking(|| resume.wait()));
+                s.spawn(|_| go.wait());
+                s.spawn(|_| done.open());
+                blocking(|| {
+                    start_race();
+                    resume.open();
+                    go.open();
+                    end_race();
+                    done.wait();
+                });
+            });
+        };
+        run_and_check(one_place(1), program, has_one_turn);
+    });
+}
+
+/// A stand-in is started before the shutdown and joined by it, or not at all.
+#[test]
+fn shutdown_against_block() {
+    let stolen = explore(Bound::tiers(3, 3), || {
+        let (runtime, mark) = (lazy_runtime(one_place(1)), Mark::default());
+        let world = Arc::clone(&runtime.world);
+        let closer = thread(move || {
+            world.shut_down();
+            assert_eq!(world.site(HOME).pool.threads(), 0);
+        });
+        runtime.run(|| {
+            finish(|s| {
+                s.spawn(mark.task());
+                blocking(|| ());
+            });
+        });
+        sync::join(closer);
+        assert_eq!(runtime.stats().threads, 0);
+        mark.was_stolen()
+    });
+    assert_eq!(stolen, [false, true]);
+}
+
+/// The worker may be starting, searching or on its way to sleep when its runtime is dropped.
+#[test]
+fn shutdown_against_a_worker_going_idle() {
+    explore(Bound::tiers(3, 4), || {
+        let runtime = lazy_runtime(one_place(2));
+        let world = Arc::clone(&runtime.world);
+        runtime.run(|| finish(|s| s.spawn(|_| ())));
+        drop(runtime);
+        assert_eq!(world.site(HOME).pool.threads(), 0);
+    });
+}
+
+/// Two idle threads time out, at a place with one worker, as a task calls for one.
+#[test]
+fn a_time_out_against_a_call() {
+    explore(Bound::tiers(2, 3), || {
+        let program = |_: &Runtime| {
+            let (resume, done) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| blocking(|| resume.wait()));
+                s.spawn(|_| resume.open());
+                blocking(until_quiet);
+            });
+            finish(|s| {
+                s.spawn(|_| done.open());
+                start_race();
+                assert_eq!(time_out(), 2);
+                blocking(|| done.wait());
+            });
+        };
+        run_and_check(one_place(1), program, |runtime| {
+            while time_out() > 0 {
+                until_quiet();
+            }
+            assert_eq!(runtime.stats().threads, 1);
+            has_one_turn(runtime);
+        });
+    });
+}
+
+/// The one thread that place 1 may have waits for a task that comes back to it. It finds that
+/// task before it parks, or a thread beyond the cap runs it.
+#[test]
+fn rescue_at_the_cap() {
+    let threads = explore(Bound::tiers(2, 3), || {
+        let config = Config {
+            max_threads: 1,
+            ..many_places(2, Protocol::Default)
+        };
+        run(config, |runtime| {
+            let mark = Mark::default();
+            set_up();
+            at(P1, || {
+                let go = Gate::new();
+                finish(|s| {
+                    s.async_at(HOME, |_| {
+                        go.wait();
+                        finish(|s| s.async_at(P1, mark.task()));
+                    });
+                    start_race();
+                    go.open();
+                });
+            });
+            assert!(mark.ran());
+            runtime.world.site(P1).pool.threads()
+        })
+    });
+    assert_eq!(threads, [1, 2]);
+}
+
+/// The only pool thread blocks on its child, and can get no stand-in. The caller runs the child,
+/// whether or not it had parked by then.
+#[test]
+fn a_refused_thread_against_a_waiter() {
+    let warnings = explore(Bound::tiers(2, 3), || {
+        let program = |_: &Runtime| {
+            let (go, resume) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|s| {
+                    go.wait();
+                    s.spawn(|_| resume.open());
+                    blocking(|| resume.wait());
+                });
+                blocking(start_race);
+                sync::refuse_threads(true);
+                go.open();
+            });
+        };
+        run_and_check(one_place(1), program, has_one_turn);
+        os::take_stderr().len()
+    });
+    assert_eq!(warnings, [0, 1]);
+}
+
+/// A waiter that can't run its own task asks again, until the system relents.
+#[test]
+fn a_refused_thread_is_asked_for_again() {
+    explore(Bound::tiers(3, 4), || {
+        let program = |_: &Runtime| {
+            let mark = Mark::default();
+            os::use_up_stack();
+            let system = thread(|| {
+                until_quiet();
+                sync::refuse_threads(false);
+            });
+            sync::refuse_threads(true);
+            allow_time_outs(1);
+            finish(|s| s.spawn(mark.task()));
+            assert!(mark.was_stolen());
+            sync::join(system);
+        };
+        run_and_check(one_place(1), program, has_one_turn);
+        assert_eq!(os::take_stderr().len(), 1);
+    });
+}

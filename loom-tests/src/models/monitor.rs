@@ -1,0 +1,100 @@
+//! The monitor, which stands in for threads that block without saying so.
+
+use std::sync::Arc;
+
+use super::props::{Gate, HOME, Hog, has_one_turn, one_place, run_and_check, thread};
+use crate::config::Config;
+use crate::explore::{Bound, end_race, explore, set_up, start_race};
+use crate::sync::sleep::{allow_time_outs, time_out, until_quiet};
+use crate::{Runtime, blocking, finish, sync};
+
+/// How many looks it takes to find a thread stuck.
+const LOOKS: u32 = 3;
+
+/// The last look finds the worker asleep, and it wakes before or after the monitor acts on that.
+#[test]
+fn marking_stuck_against_resuming() {
+    let threads = explore(Bound::tiers(2, 3), || {
+        let program = |runtime: &Runtime| {
+            let (resume, done) = (Gate::new(), Gate::new());
+            set_up();
+            let monitor = finish(|s| {
+                s.spawn(|_| resume.wait());
+                s.spawn(|_| done.open());
+                blocking(|| {
+                    until_quiet();
+                    let (world, mut watch) = (Arc::clone(&runtime.world), Default::default());
+                    for _ in 1..LOOKS {
+                        world.site(HOME).pool.inspect(&mut watch);
+                    }
+                    start_race();
+                    let monitor = thread(move || world.site(HOME).pool.inspect(&mut watch));
+                    resume.open();
+                    done.wait();
+                    monitor
+                })
+            });
+            sync::join(monitor);
+            runtime.stats().threads
+        };
+        run_and_check(one_place(1), program, has_one_turn)
+    });
+    assert_eq!(threads, [1, 2]);
+}
+
+/// A thread that was marked stuck resumes as its stand-in starts, and finds that it must retire.
+#[test]
+fn a_stuck_thread_resumes_against_its_stand_in() {
+    explore(Bound::NONE, || {
+        let program = |runtime: &Runtime| {
+            let (resume, queued) = (Gate::new(), [Hog::new(), Hog::new()]);
+            set_up();
+            finish(|s| {
+                s.spawn(|_| resume.wait());
+                queued.iter().for_each(|task| s.spawn(|_| task.run()));
+                blocking(|| {
+                    start_race();
+                    let mut watch = Default::default();
+                    for _ in 0..LOOKS {
+                        runtime.world.site(HOME).pool.inspect(&mut watch);
+                    }
+                    resume.open();
+                    end_race();
+                    let [first, second] = queued.each_ref().map(Hog::release);
+                    assert!(first != second, "a turn was lost or gained");
+                });
+            });
+        };
+        run_and_check(one_place(1), program, has_one_turn);
+    });
+}
+
+/// The monitor finds the place quiet just as a caller takes the only turn and blocks on its task.
+#[test]
+fn arming_against_disarming() {
+    explore(Bound::tiers(3, 4), || {
+        let config = Config {
+            detect_blocking: true,
+            ..one_place(1)
+        };
+        let program = |runtime: &Runtime| {
+            let done = Gate::new();
+            set_up();
+            runtime.world.start().unwrap();
+            finish(|_| until_quiet());
+            start_race();
+            assert_eq!(time_out(), 1);
+            allow_time_outs(LOOKS);
+            finish(|s| {
+                s.spawn(|_| done.open());
+                done.wait();
+            });
+            allow_time_outs(0);
+        };
+        run_and_check(config, program, |_| {
+            time_out();
+            until_quiet();
+            assert_eq!(time_out(), 0, "an idle runtime keeps waking up");
+        });
+    });
+}

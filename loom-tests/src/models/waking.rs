@@ -1,0 +1,143 @@
+//! No queued task is left beside a sleeping thread and a free turn.
+//!
+//! The spawner keeps its turn and waits at a gate that its task opens, so another thread must
+//! run the task. The race ends when all sleep, and a task left queued then is a deadlock.
+
+use std::sync::Arc;
+
+use super::props::{Gate, Mark, P1, many_places, one_place, run, thread};
+use crate::context::{self, Turn};
+use crate::driver::Listener;
+use crate::explore::{Bound, end_race, explore, set_up, start_race};
+use crate::{Protocol, finish, os, sync};
+
+/// A worker ends its task, searches and goes to sleep, while the next task is pushed.
+#[test]
+fn sleep_against_a_push() {
+    explore(Bound::NONE, || {
+        run(one_place(2), |_| {
+            let (go, done) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| go.wait());
+                start_race();
+                go.open();
+                s.spawn(|_| done.open());
+                end_race();
+                done.wait();
+            });
+        });
+    });
+}
+
+/// The same with a task of an outer finish, which goes to the inbox.
+#[test]
+fn sleep_against_the_inbox() {
+    explore(Bound::quick(3), || {
+        run(one_place(2), |_| {
+            let (go, done) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|outer| {
+                outer.spawn(|_| go.wait());
+                start_race();
+                go.open();
+                finish(|_| outer.spawn(|_| done.open()));
+                end_race();
+                done.wait();
+            });
+        });
+    });
+}
+
+/// The second push calls nobody if a thread is searching. That thread must, when it stops.
+#[test]
+fn a_searcher_that_stops_calls_the_next() {
+    explore(Bound::tiers(2, 3), || {
+        run(one_place(3), |_| {
+            let (second_ran, done) = (Gate::new(), Gate::new());
+            finish(|s| {
+                s.spawn(|_| {
+                    second_ran.wait();
+                    done.open();
+                });
+                s.spawn(|_| second_ran.open());
+                end_race();
+                done.wait();
+            });
+        });
+    });
+}
+
+/// Two tasks leave the inbox in one batch, and the first waits for the second.
+#[test]
+fn a_batch_from_the_inbox_is_made_known() {
+    explore(Bound::tiers(2, 2), || {
+        run(one_place(3), |_| {
+            let (go, second_ran, done) = (Gate::new(), Gate::new(), Gate::new());
+            set_up();
+            finish(|outer| {
+                outer.spawn(|_| go.wait());
+                start_race();
+                finish(|_| {
+                    outer.spawn(|_| {
+                        second_ran.wait();
+                        done.open();
+                    });
+                    outer.spawn(|_| second_ran.open());
+                });
+                go.open();
+                end_race();
+                done.wait();
+            });
+        });
+    });
+}
+
+/// Two callers from outside hold both turns, and one leaves as the other pushes.
+#[test]
+fn a_caller_leaves_against_a_push() {
+    explore(Bound::tiers(3, 5), || {
+        run(one_place(2), |runtime| {
+            let (go, done) = (Arc::new(Gate::new()), Gate::new());
+            let (world, gate) = (Arc::clone(&runtime.world), Arc::clone(&go));
+            set_up();
+            let other = thread(move || context::at_home(&world, || finish(|_| gate.wait())));
+            finish(|s| {
+                start_race();
+                go.open();
+                s.spawn(|_| done.open());
+                end_race();
+                done.wait();
+            });
+            sync::join(other);
+        });
+    });
+}
+
+#[test]
+fn a_waiter_low_on_stack_gets_a_stand_in() {
+    explore(Bound::tiers(3, 4), || {
+        run(one_place(1), |_| {
+            let mark = Mark::default();
+            os::use_up_stack();
+            finish(|s| s.spawn(mark.task()));
+            assert!(mark.was_stolen());
+        });
+    });
+}
+
+/// The task may not run until the store has answered place 1, and the only thread of place 0
+/// listens for a moment and then blocks. Either it or the sender must read the request.
+#[test]
+fn a_listener_against_a_sender() {
+    explore(Bound::tiers(3, 3), || {
+        run(many_places(2, Protocol::Place0), |_| {
+            let done = Gate::new();
+            finish(|s| {
+                s.async_at(P1, |_| done.open());
+                drop(Listener::new(Turn::take().worker()));
+                done.wait();
+            });
+        });
+    });
+}
