@@ -34,8 +34,8 @@ pub(crate) struct Site {
     /// The deaths and open cancellations: while there are any, each task needs a closer look.
     /// Raised before a task is given up, which then reaches its worker through locks.
     alerts: AtomicUsize,
-    /// Set under the driver's lock. A thread that hasn't seen it yet is one that the death
-    /// hasn't reached; whatever that sends meets the lock.
+    /// Set under the lock of place 0's driver, as the store hears of the death. A thread that
+    /// hasn't seen it yet is one that the death hasn't reached; the store ignores its reports.
     dead: AtomicBool,
 }
 

@@ -195,26 +195,27 @@ impl Drop for Listener<'_> {
     }
 }
 
-/// Fences a place off, and tells the store.
+/// Tells the store of a death, and fences the place off.
 pub(crate) fn kill(world: &World, site: &Site) {
     world.alert();
-    let was_alive = step(world, site, |node, step| {
-        // Under the lock, so a task that is dropped because of this flag is never reported done.
+    // The store hears first, or it could send an orphan's panic to a home that is dead. And it
+    // hears with the flag, so it never believes the report of a task that the flag had dropped.
+    let was_alive = step(world, world.site(Place::new(0)), |node, step| {
         let was_alive = site.mark_dead();
+        node.place_died(site.pool.place.id(), step);
+        was_alive
+    });
+    if !was_alive {
+        return;
+    }
+    step(world, site, |node, step| {
         node.die(step);
         // No release will come. These roots now wait only for their leases.
         for root in mem::take(&mut step.books.roots).into_values() {
             // SAFETY: the books had the protocol's hold, and have just forgotten it.
             unsafe { let_go(root, 1) };
         }
-        was_alive
     });
-    if was_alive {
-        site.pool.widen();
-        world.deaths.announce();
-        let store = world.site(Place::new(0));
-        step(world, store, |node, step| {
-            node.place_died(site.pool.place.id(), step)
-        });
-    }
+    site.pool.widen();
+    world.deaths.announce();
 }

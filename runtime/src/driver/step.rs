@@ -1,7 +1,7 @@
 //! One event at one place: what is done under the driver's lock, and what is left for after.
 
 use std::mem;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::Release;
 
 use finish_protocols::{Effects, FinishId, Message, Node, PlaceId, RecordId};
 use smallvec::SmallVec;
@@ -149,8 +149,8 @@ impl Effects<Parcel, Failure> for Step<'_> {
             group.fail(failures);
         }
         if cfg!(debug_assertions) {
-            // Ordering: read only by an assertion, for which a stale `false` is harmless.
-            group.make_extra().released.store(true, Relaxed);
+            // Ordering: pairs with `assert_unreleased`, which must see the deaths before this.
+            group.make_extra().released.store(true, Release);
         }
         // SAFETY: the books had the protocol's hold, and have just forgotten it.
         unsafe { let_go(root, 1) };

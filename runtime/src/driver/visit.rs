@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::btree_map::Entry;
 use std::ptr;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::Acquire;
 
 use finish_protocols::{FinishId, RecordId};
 
@@ -14,7 +14,7 @@ use crate::task::Group;
 use crate::transport::Parcel;
 use crate::unwind;
 use crate::worker::Worker;
-use crate::world::World;
+use crate::world::{Site, World};
 
 /// Tasks that arrived under one record, and their local descendants.
 ///
@@ -97,8 +97,8 @@ pub(crate) unsafe fn end_visit(worker: &Worker, group: *const Group) {
             {
                 entry.remove();
             }
-            if cfg!(debug_assertions) && world.is_resilient() && !site.is_dead() {
-                assert_unreleased(world, &visit.group);
+            if cfg!(debug_assertions) && world.is_resilient() {
+                assert_unreleased(world, site, &visit.group);
             }
             node.end(record, visit.arrivals.get(), failures, step);
         });
@@ -119,14 +119,14 @@ pub(crate) unsafe fn end_visit(worker: &Worker, group: *const Group) {
 
 /// Leases would hide an early release from the caller, so debug builds look for one: neither
 /// the finish of a task at a live place, nor the one that adopted it, may have been released.
-fn assert_unreleased(world: &World, group: &Group) {
+fn assert_unreleased(world: &World, site: &Site, group: &Group) {
     for extra in group.chain().filter_map(Group::extra) {
         let Some(finish) = extra.record.get().map(|record| record.finish()) else {
             continue;
         };
-        // Ordering: see the store.
+        // Ordering: pairs with `Step::release`.
         assert!(
-            !extra.released.load(Relaxed),
+            !extra.released.load(Acquire) || site.is_dead(),
             "{finish:?} was released before its task ended"
         );
         if !world.site(Place::from_id(finish.home())).is_dead() {
