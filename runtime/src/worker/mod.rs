@@ -43,6 +43,8 @@ pub(crate) struct Worker {
     /// A copy of the place's seats, and the one that the last theft was from.
     victims: RefCell<Arc<[Arc<Seat>]>>,
     last_victim: Cell<usize>,
+    /// When a thread that took a batch of tasks may look for the next.
+    next_batch: Cell<Option<Instant>>,
     /// The inbox's count of takes when shared work was first seen waiting, and the time.
     starving_since: Cell<Option<(usize, Instant)>>,
     pub(crate) relayed: Cell<Option<Box<Relayed>>>,
@@ -70,6 +72,7 @@ impl Worker {
             parker,
             victims: RefCell::new(Arc::new([])),
             last_victim: Cell::new(0),
+            next_batch: Cell::new(None),
             starving_since: Cell::new(None),
             relayed: Cell::new(None),
         }

@@ -1,6 +1,7 @@
 //! The life of a pool thread.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+use std::{hint, iter};
 
 use super::Worker;
 use crate::driver::Listener;
@@ -16,6 +17,13 @@ use crate::{context, os};
 const SEARCH: Duration = Duration::from_micros(12);
 /// How many of its own tasks a thread runs before shared work gets a go.
 const FAIRNESS: u32 = 16;
+/// How many tasks are stolen at once from a deque that has `LONG_DEQUE` or more.
+const STEAL_BATCH: usize = 32;
+const LONG_DEQUE: usize = 128;
+/// The least time for each task of a batch before the thread comes back for more. Every look at
+/// a queue costs its producer a cache miss, which is more than a tiny task is worth.
+const PACE: Duration = Duration::from_nanos(200);
+const MIN_PACED_BATCH: usize = 4;
 
 /// The body of the pool thread that was started for seat `index` of `place`.
 pub(crate) fn main(world: &World, place: Place, index: usize) {
@@ -78,7 +86,30 @@ impl Worker {
         {
             return Some(task);
         }
-        self.deque.pop().or_else(|| self.take_any_shared())
+        self.deque.pop().or_else(|| {
+            self.keep_pace();
+            self.take_any_shared()
+        })
+    }
+
+    /// Notes the batch that has just filled this thread's deque.
+    fn set_pace(&self) {
+        let batch = self.deque.len();
+        if batch >= MIN_PACED_BATCH {
+            self.next_batch
+                .set(Some(Instant::now() + PACE * batch as u32));
+        }
+    }
+
+    /// Lets a producer get ahead. What it has already handed over needs no such patience.
+    fn keep_pace(&self) {
+        if let Some(due) = self.next_batch.take()
+            && self.pool().inbox.is_empty()
+        {
+            while Instant::now() < due {
+                hint::spin_loop();
+            }
+        }
     }
 
     fn take_any_shared(&self) -> Option<Task> {
@@ -86,8 +117,26 @@ impl Worker {
         if pool.inbox.is_empty() {
             crate::driver::read_mail(self.world(), self.site());
         }
-        // A batch beneath this thread's own tasks could wait there for ever.
-        self.take_shared(|deque| pool.inbox.take_any(deque.is_empty().then_some(deque)))
+        if !self.deque.is_empty() {
+            // No batch: it would bury this thread's own tasks.
+            return pool.inbox.take_any(None);
+        }
+        let task = self.take_shared(|deque| pool.inbox.take_any(Some(deque)))?;
+        self.set_pace();
+        Some(task)
+    }
+
+    /// Steals a task, and some more with it if its deque is long.
+    fn steal_some(&self) -> Option<Task> {
+        let task = self.steal()?;
+        let victim = &self.victims.borrow()[self.last_victim.get()];
+        if victim.stealer.len() >= LONG_DEQUE {
+            iter::from_fn(|| victim.steal())
+                .take(STEAL_BATCH)
+                .for_each(|task| self.deque.push(task));
+            self.set_pace();
+        }
+        Some(task)
     }
 
     /// Looks for a task for a while. The thread counts as searching until it finds one.
@@ -103,7 +152,7 @@ impl Worker {
             if pool.has_surplus() {
                 return None;
             }
-            if let Some(task) = self.steal() {
+            if let Some(task) = self.steal_some() {
                 break task;
             }
             if !spin.pause() {
