@@ -35,9 +35,9 @@ const BATCHES_PER_WORKER: usize = 8;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[track_caller]
-pub fn resilient_map<T: Sync, R: Send>(
-    items: &[T],
-    f: impl Fn(&T) -> R + Sync,
+pub fn resilient_map<'a, T: Sync, R: Send>(
+    items: &'a [T],
+    f: impl Fn(&'a T) -> R + Sync,
 ) -> Result<Vec<R>, FinishError> {
     let workers = context::with_world(|world| world.config.workers);
     let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
@@ -73,11 +73,11 @@ pub fn resilient_map<T: Sync, R: Send>(
 }
 
 /// Maps a batch at `place`, which then sends the results to their slots here.
-fn send_batch<'s, T: Sync, R: Send>(
+fn send_batch<'a, 's, T: Sync, R: Send>(
     scope: &Scope<'s>,
     place: Place,
-    batch: &'s mut [(&T, &mut Option<R>)],
-    f: &'s (impl Fn(&T) -> R + Sync),
+    batch: &'s mut [(&'a T, &mut Option<R>)],
+    f: &'s (impl Fn(&'a T) -> R + Sync),
 ) {
     let home = here();
     scope.async_at(place, move |s| {
