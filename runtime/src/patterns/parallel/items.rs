@@ -1,10 +1,10 @@
 //! What a parallel loop can run over, and how each such thing is split.
 
 use std::iter::{self, Zip};
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
-/// What [`parallel`](super::parallel) can loop over: a range of integers, or a shared or mutable
-/// reference to a slice, vector or array. It cannot be implemented outside this crate.
+/// What [`parallel`](super::parallel) can loop over: `a..b` or `a..=b` of integers, or a shared
+/// or mutable reference to a slice, vector or array. No other crate can implement it.
 ///
 /// # Examples
 ///
@@ -82,19 +82,30 @@ impl<T: Send> Split for &mut [T] {
     }
 }
 
-/// One impl for all ranges, so that the type of `0..10` can be inferred later.
-impl<T: Integer> Sealed for Range<T> {}
+/// One impl for all integers, so that the type of `0..10` can be inferred later.
+macro_rules! ranges {
+    ($($range:ident)*) => {$(
+        impl<T: Integer> Sealed for $range<T> {}
 
-impl<T: Integer> Items for Range<T>
-where
-    Self: Iterator<Item = T>,
-{
-    type Item = T;
-    type Chunk = Self;
+        impl<T: Integer> Items for $range<T>
+        where
+            Self: Iterator<Item = T>,
+        {
+            type Item = T;
+            type Chunk = Self;
 
-    fn into_chunk(self) -> Self {
-        self
-    }
+            fn into_chunk(self) -> Self {
+                self
+            }
+        }
+    )*};
+}
+
+ranges!(Range RangeInclusive);
+
+fn range_length(range: &impl Iterator) -> usize {
+    let (_, length) = range.size_hint();
+    length.expect("the range has more than usize::MAX items")
 }
 
 impl<T: Integer> Split for Range<T>
@@ -102,9 +113,7 @@ where
     Self: Iterator,
 {
     fn length(&self) -> usize {
-        self.size_hint()
-            .1
-            .expect("the range has more than usize::MAX items")
+        range_length(self)
     }
 
     fn split_at(self, index: usize) -> (Self, Self) {
@@ -113,7 +122,27 @@ where
     }
 }
 
-pub trait Integer: Copy + Send {
+impl<T: Integer> Split for RangeInclusive<T>
+where
+    Self: Iterator,
+{
+    fn length(&self) -> usize {
+        range_length(self)
+    }
+
+    fn split_at(self, index: usize) -> (Self, Self) {
+        // The values just outside the range may not exist, so an empty half cannot lie there.
+        let empty = T::default().plus(1)..=T::default();
+        let (start, end) = (*self.start(), *self.end());
+        match index {
+            0 => (empty, self),
+            _ if index == self.length() => (self, empty),
+            _ => (start..=start.plus(index - 1), start.plus(index)..=end),
+        }
+    }
+}
+
+pub trait Integer: Copy + Default + Send {
     /// The sum, which is known to fit.
     fn plus(self, count: usize) -> Self;
 }
