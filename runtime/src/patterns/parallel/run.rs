@@ -1,6 +1,7 @@
 //! Running a loop at one place, splitting it as workers become free.
 
 use std::panic::{self, AssertUnwindSafe};
+use std::thread;
 
 use super::items::Split;
 use crate::context::Turn;
@@ -60,6 +61,10 @@ impl<M: Sync, R: Sync> Loop<'_, M, R> {
             let length = items.length();
             if length == 0 {
                 return done;
+            }
+            // The rest of a piece can be long, and at a dead place its result is void.
+            if turn.worker().site().is_dead() && !thread::panicking() {
+                unwind::halt(Vec::new());
             }
             if length > 1 && (length > self.piece || turn.worker().has_nothing_queued()) {
                 let (left, right) = items.split_at(length / 2);
