@@ -2,12 +2,14 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, iter};
 
 use crossbeam_utils::CachePadded;
 
-use crate::sync::Mutex;
+use crate::sync::{AtomicBool, Mutex};
 use crate::{Scope, context, finish};
 
 /// A [`finish`] whose tasks, at any place, offer values. Returns them combined with `initial`.
@@ -16,10 +18,14 @@ use crate::{Scope, context, finish};
 /// workers' values are combined place by place, and then the places'. The order is not fixed,
 /// so `combine` should be associative and commutative. `initial` is used once.
 ///
+/// An offer cannot be taken back. Work that is redone after a death should return its value from
+/// [`try_at`](crate::try_at), for the caller to offer.
+///
 /// # Panics
 ///
-/// As [`finish`] does, and if `combine` does. To get an error instead, call this in the body of
-/// a [`try_finish`](crate::try_finish).
+/// As [`finish`] does. Also if `combine` does, even where a task catches that, since the values
+/// that it was given are lost. To get an error instead, call this in the body of a
+/// [`try_finish`](crate::try_finish).
 ///
 /// # Examples
 ///
@@ -42,9 +48,14 @@ pub fn finish_reduce<'env, T: Send + 'env>(
         world: world.address(),
         places: world.sites().iter().map(|_| Shelf::default()).collect(),
         strays: Mutex::new(Vec::new()),
+        spoiled: AtomicBool::new(false),
         invariant: PhantomData,
     });
     finish(|s| body(s, &reducer));
+    assert!(
+        !reducer.spoiled.load(Relaxed),
+        "the combining function panicked, so offers are missing from the result"
+    );
 
     let Reducer {
         combine,
@@ -82,6 +93,8 @@ pub struct Reducer<'env, T> {
     places: Box<[Shelf<T>]>,
     /// Offers from threads with no seat in that runtime: at most one value for each at a time.
     strays: Mutex<Vec<T>>,
+    /// Whether `combine` has unwound. The end of the finish orders the read after every write.
+    spoiled: AtomicBool,
     invariant: PhantomData<fn(&'env ()) -> &'env ()>,
 }
 
@@ -102,7 +115,7 @@ impl<T> Reducer<'_, T> {
         };
         // A loop, in case `combine` makes an offer of its own.
         while let Some(earlier) = slot.take() {
-            value = (self.combine)(earlier, value);
+            value = self.merge(earlier, value);
         }
         slot.set(Some(value));
     }
@@ -110,8 +123,16 @@ impl<T> Reducer<'_, T> {
     #[cold]
     fn offer_stray(&self, value: T) {
         let earlier = self.strays.lock().pop();
-        let value = earlier.into_iter().fold(value, &self.combine);
+        let value = earlier.into_iter().fold(value, |a, b| self.merge(a, b));
         self.strays.lock().push(value);
+    }
+
+    #[inline]
+    fn merge(&self, a: T, b: T) -> T {
+        panic::catch_unwind(AssertUnwindSafe(|| (self.combine)(a, b))).unwrap_or_else(|payload| {
+            self.spoiled.store(true, Relaxed);
+            panic::resume_unwind(payload)
+        })
     }
 }
 
