@@ -8,10 +8,9 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
     if unsafe { libc::sched_getaffinity(0, size_of_val(&set), &mut set) } != 0 {
         return Vec::new();
     }
-    // SAFETY: each index is within the set.
-    (0..8 * size_of_val(&set))
-        .filter(|&cpu| unsafe { libc::CPU_ISSET(cpu, &set) })
-        .collect()
+    // SAFETY: the call only reads a bit of the set, and is given none beyond its end.
+    let is_allowed = |&cpu: &usize| unsafe { libc::CPU_ISSET(cpu, &set) };
+    (0..8 * size_of_val(&set)).filter(is_allowed).collect()
 }
 
 /// Confines the calling thread to some of the CPUs that `allowed_cpus` gave.
