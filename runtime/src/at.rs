@@ -11,7 +11,7 @@ use crate::unwind;
 /// # Panics
 ///
 /// If `f` does, with its payload. If `place` is dead or dies meanwhile, with a [`FinishError`].
-/// If the runtime has no such place.
+/// If the runtime has no such place, or as [`places`](crate::places) does.
 ///
 /// # Examples
 ///
@@ -39,7 +39,7 @@ pub fn at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> R {
 ///
 /// # Panics
 ///
-/// If the runtime has no such place.
+/// If the runtime has no such place, or as [`places`](crate::places) does.
 ///
 /// # Examples
 ///

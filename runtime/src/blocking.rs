@@ -8,6 +8,10 @@ use crate::context;
 /// code by itself after some milliseconds; this hands the turn over at once. A stand-in is only
 /// woken or started if tasks are queued. Outside a finish it just calls `f`.
 ///
+/// # Panics
+///
+/// If `f` does. The thread has its turn back by then.
+///
 /// # Examples
 ///
 /// ```

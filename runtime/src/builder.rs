@@ -67,6 +67,14 @@ impl Builder {
     }
 
     /// The number of places, from 1 to 4,096. The default is 1.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().places(3).build()?;
+    /// assert_eq!(runtime.run(|| async_finish::places().len()), 3);
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn places(mut self, places: usize) -> Self {
         self.config.places = places;
         self
@@ -75,6 +83,14 @@ impl Builder {
     /// How many threads run tasks at each place at one time.
     ///
     /// The default is the number of CPUs divided by the number of places, and at least 1.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().places(2).workers_per_place(3).build()?;
+    /// assert_eq!(runtime.stats().threads, 6);
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn workers_per_place(mut self, workers: usize) -> Self {
         self.workers = Some(workers);
         self
@@ -84,6 +100,14 @@ impl Builder {
     ///
     /// The default is 512. A place passes it only when all its threads wait in `finish`, `join`
     /// or `at`, for a task that such waits may depend on.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// // Room for 2,000 tasks to block at once.
+    /// let runtime = async_finish::Runtime::builder().max_threads_per_place(2000).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn max_threads_per_place(mut self, threads: usize) -> Self {
         self.config.max_threads = threads;
         self
@@ -93,6 +117,16 @@ impl Builder {
     ///
     /// [`Protocol::Place0`] and [`Protocol::Optimistic`] make the runtime resilient: places can
     /// be killed, and every finish uses that protocol.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{Place, Protocol, Runtime};
+    ///
+    /// let runtime = Runtime::builder().places(2).protocol(Protocol::Place0).build()?;
+    /// assert!(runtime.kill(Place::new(1)).is_ok());
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn protocol(mut self, protocol: Protocol) -> Self {
         self.config.protocol = protocol;
         self
@@ -102,18 +136,46 @@ impl Builder {
     ///
     /// The default is 8 MiB, or 2 MiB on 32-bit systems. A task starts with about half of it or
     /// more, as a waiter that has used half leaves its tasks to another thread.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().stack_size(64 << 20).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn stack_size(mut self, bytes: usize) -> Self {
         self.config.stack_size = bytes;
         self
     }
 
     /// A simulated delay of every message between two places, up to an hour. The default is none.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::time::{Duration, Instant};
+    /// use async_finish::{Place, Runtime, at};
+    ///
+    /// let runtime = Runtime::builder().places(2).latency(Duration::from_millis(5)).build()?;
+    /// let start = Instant::now();
+    /// runtime.run(|| at(Place::new(1), || ()));
+    /// assert!(start.elapsed() >= Duration::from_millis(10)); // there and back
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn latency(mut self, latency: Duration) -> Self {
         self.config.latency = latency;
         self
     }
 
     /// How long a spare thread stays idle before it exits. The default is 5 seconds.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let minute = std::time::Duration::from_secs(60);
+    /// let runtime = async_finish::Runtime::builder().keep_alive(minute).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn keep_alive(mut self, idle: Duration) -> Self {
         self.config.keep_alive = idle;
         self
@@ -122,6 +184,14 @@ impl Builder {
     /// Whether to stand in for threads that block without [`blocking`](crate::blocking).
     ///
     /// The default is `true`. It takes one more thread, which sleeps while the runtime is idle.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// // For a program that wraps all its blocking calls.
+    /// let runtime = async_finish::Runtime::builder().detect_blocking(false).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn detect_blocking(mut self, detect: bool) -> Self {
         self.config.detect_blocking = detect;
         self
@@ -132,6 +202,13 @@ impl Builder {
     /// The CPUs that the calling thread may use are shared out in blocks. With more places than
     /// CPUs, neighbours share one. Callers from outside the pool are left as they are. Only Linux
     /// is supported; elsewhere this has no effect.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().places(2).pin_places(true).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn pin_places(mut self, pin: bool) -> Self {
         self.config.cpus = if pin {
             os::allowed_cpus().into()
@@ -163,6 +240,16 @@ impl Builder {
     /// Calls `hook` on each pool thread as it exits, like [`on_thread_start`](Self::on_thread_start).
     ///
     /// Dropping the runtime waits for these calls. The global runtime is never dropped.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (sender, exits) = std::sync::mpsc::channel();
+    /// let builder = async_finish::Runtime::builder().workers_per_place(2);
+    /// drop(builder.on_thread_exit(move |place| sender.send(place).unwrap()).build()?);
+    /// assert_eq!(exits.try_iter().count(), 2);
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn on_thread_exit(mut self, hook: impl Fn(Place) + Send + Sync + 'static) -> Self {
         self.config.on_thread_exit = Hook(Some(Arc::new(hook)));
         self
@@ -173,6 +260,13 @@ impl Builder {
     /// # Errors
     ///
     /// If a setting is out of range, or the system refuses a thread. No thread is left behind.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(async_finish::Runtime::builder().build().is_ok());
+    /// assert!(async_finish::Runtime::builder().workers_per_place(0).build().is_err());
+    /// ```
     pub fn build(self) -> Result<Runtime, BuildError> {
         Runtime::start(self.check()?)
     }

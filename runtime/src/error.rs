@@ -53,11 +53,27 @@ impl FinishError {
     }
 
     /// The failures, in no particular order.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+    /// for failure in error.failures() {
+    ///     eprintln!("{failure}");
+    /// }
+    /// ```
     pub fn failures(&self) -> &[Failure] {
         &self.failures
     }
 
     /// The failures by value, to get at their payloads.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+    /// assert!(error.into_failures().remove(0).into_payload().is_some());
+    /// ```
     pub fn into_failures(self) -> Vec<Failure> {
         self.failures
     }
@@ -87,6 +103,16 @@ impl fmt::Display for FinishError {
 impl Error for FinishError {}
 
 /// The ways in which a task can fail.
+///
+/// # Examples
+///
+/// ```
+/// use async_finish::{FailureKind, try_finish};
+///
+/// let error = try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+/// let worth_retrying = error.failures().iter().all(|f| f.kind() == FailureKind::DeadPlace);
+/// assert!(!worth_retrying);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FailureKind {
@@ -168,21 +194,50 @@ impl Failure {
     }
 
     /// What happened.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+    /// assert_eq!(error.failures()[0].kind(), async_finish::FailureKind::Panic);
+    /// ```
     pub fn kind(&self) -> FailureKind {
         self.kind
     }
 
     /// Where it happened: the place of the task, or the place that died.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+    /// assert_eq!(error.failures()[0].place(), async_finish::here());
+    /// ```
     pub fn place(&self) -> Place {
         self.place
     }
 
     /// A panic's text, if its payload is a string, or the details of an SPMD violation.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
+    /// assert_eq!(error.failures()[0].message(), Some("oops"));
+    /// ```
     pub fn message(&self) -> Option<&str> {
         self.message.as_deref()
     }
 
     /// A panic's payload, as [`std::panic::catch_unwind`] would give it. Other kinds have none.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let error = async_finish::try_finish(|_| std::panic::panic_any(7)).unwrap_err();
+    /// let payload = error.into_failures().remove(0).into_payload().unwrap();
+    /// assert_eq!(payload.downcast_ref(), Some(&7));
+    /// ```
     pub fn into_payload(mut self) -> Option<Box<dyn Any + Send>> {
         self.take_payload()
     }

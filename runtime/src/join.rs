@@ -22,6 +22,8 @@ use crate::worker::{Share, Worker};
 /// If either closure does, once both have ended. A lone panic is raised again with its own
 /// payload, and two as a [`FinishError`](crate::FinishError).
 ///
+/// Also if this starts the global runtime, and that fails or one of its variables is bad.
+///
 /// # Examples
 ///
 /// ```

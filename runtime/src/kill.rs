@@ -18,6 +18,11 @@ use crate::{context, driver};
 ///
 /// If the runtime's protocol is not a resilient one, or `place` is place 0 or out of range.
 ///
+/// # Panics
+///
+/// If this starts the global runtime, and that fails or one of its variables is bad. Also if the
+/// process has forked since the runtime was built, and this is the child.
+///
 /// # Examples
 ///
 /// ```

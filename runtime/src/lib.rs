@@ -32,6 +32,11 @@
 //! | `ASYNC_FINISH_PLACES` | 1 to 4096 | 1 |
 //! | `ASYNC_FINISH_WORKERS` | 1 to 512, per place | CPUs / places, at least 1 |
 //! | `ASYNC_FINISH_PROTOCOL` | `default`, `spmd`, `place0`, `optimistic` | `default` |
+//!
+//! # Features
+//!
+//! With `tracing`, a task runs in the `tracing` span that was current where it was spawned, at
+//! any place. It is off by default.
 
 // The public API.
 mod at;

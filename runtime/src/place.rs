@@ -22,11 +22,23 @@ pub struct Place(usize);
 
 impl Place {
     /// The place with this number.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(async_finish::Place::new(0), async_finish::here());
+    /// ```
     pub const fn new(index: usize) -> Self {
         Self(index)
     }
 
     /// This place's number.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(async_finish::Place::new(3).index(), 3);
+    /// ```
     pub const fn index(self) -> usize {
         self.0
     }
@@ -37,7 +49,13 @@ impl Place {
     ///
     /// # Panics
     ///
-    /// If the runtime has no such place.
+    /// If the runtime has no such place, or as [`places`] does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(async_finish::places().all(|place| !place.is_dead()));
+    /// ```
     #[track_caller]
     pub fn is_dead(self) -> bool {
         context::with_world(|world| world.site(self).is_dead())

@@ -37,6 +37,13 @@ pub struct Runtime {
 
 impl Runtime {
     /// A builder with the default settings.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().places(2).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn builder() -> Builder {
         Builder::new()
     }
@@ -56,7 +63,15 @@ impl Runtime {
     ///
     /// # Panics
     ///
-    /// If the process has forked since the runtime was built, and this is the child.
+    /// If `f` does, or the process has forked since the runtime was built and this is the child.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().build()?;
+    /// assert_eq!(runtime.run(|| async_finish::join(|| 1, || 2)), (1, 2));
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     #[track_caller]
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
         self.world.assert_not_forked();
@@ -72,6 +87,17 @@ impl Runtime {
     /// # Panics
     ///
     /// If the process has forked since the runtime was built, and this is the child.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{Place, Protocol, Runtime};
+    ///
+    /// let runtime = Runtime::builder().places(2).protocol(Protocol::Optimistic).build()?;
+    /// runtime.kill(Place::new(1))?;
+    /// assert!(runtime.run(|| Place::new(1).is_dead()));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn kill(&self, place: Place) -> Result<(), KillError> {
         kill::kill_in(&self.world, place)
     }
@@ -81,6 +107,15 @@ impl Runtime {
     /// # Panics
     ///
     /// If the process has forked since the runtime was built, and this is the child.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let runtime = async_finish::Runtime::builder().build()?;
+    /// runtime.run(|| async_finish::finish(|s| s.spawn(|_| ())));
+    /// assert_eq!(runtime.stats().messages, 0); // a local finish sends none
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
     pub fn stats(&self) -> Stats {
         self.world.assert_not_forked();
         let mut stats = Stats::default();

@@ -68,6 +68,13 @@ impl<T> PlaceLocal<T> {
     /// # Panics
     ///
     /// As [`broadcast`] does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let buffers = async_finish::PlaceLocal::new(|| vec![0u8; 4096]);
+    /// assert_eq!(buffers.get().len(), 4096);
+    /// ```
     #[track_caller]
     pub fn new(make: impl Fn() -> T + Sync) -> Self
     where
@@ -85,7 +92,17 @@ impl<T> PlaceLocal<T> {
     ///
     /// # Panics
     ///
-    /// If that place has none: it was dead when the values were made, or belongs to another runtime.
+    /// If that place has none: it was dead when the values were made, or their runtime had
+    /// fewer places.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{PlaceLocal, broadcast, here};
+    ///
+    /// let makers = PlaceLocal::new(here);
+    /// broadcast(|| assert_eq!(*makers.get(), here()));
+    /// ```
     #[track_caller]
     pub fn get(&self) -> &T {
         let here = here();
@@ -96,6 +113,13 @@ impl<T> PlaceLocal<T> {
     }
 
     /// Every value with its place, in order. Those of places that have died since are included.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let makers = async_finish::PlaceLocal::new(async_finish::here);
+    /// assert!(makers.into_values().all(|(place, maker)| place == maker));
+    /// ```
     pub fn into_values(self) -> impl Iterator<Item = (Place, T)> {
         let values = self.values.into_iter().enumerate();
         values.filter_map(|(index, value)| Some((Place::new(index), (*value?).into_inner())))

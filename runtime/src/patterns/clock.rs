@@ -67,6 +67,12 @@ impl Barrier {
 
 impl Clock {
     /// A clock in phase 0, whose only member is the caller.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(async_finish::Clock::new().phase(), 0);
+    /// ```
     pub fn new() -> Self {
         let barrier = Barrier {
             phase: 0,
@@ -80,6 +86,17 @@ impl Clock {
     }
 
     /// A new member, in this one's phase.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async_finish::finish(|s| {
+    ///     let mut clock = async_finish::Clock::new();
+    ///     let mut member = clock.register();
+    ///     s.spawn(move |_| member.advance());
+    ///     clock.advance();
+    /// });
+    /// ```
     #[must_use = "a member leaves the clock when it is dropped"]
     pub fn register(&self) -> Self {
         self.barrier.with(|barrier| {
@@ -100,6 +117,15 @@ impl Clock {
     /// # Panics
     ///
     /// Never; but like every wait, it unwinds at a dead place.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut clock = async_finish::Clock::new();
+    /// let member = clock.register();
+    /// std::thread::spawn(move || drop(member));
+    /// clock.advance(); // returns once the other member has left
+    /// ```
     pub fn advance(&mut self) {
         // A member that caught the unwind of its last wait has been counted off already.
         self.barrier.update(|barrier| {
@@ -112,6 +138,14 @@ impl Clock {
     }
 
     /// The number of phases that this member has completed.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut clock = async_finish::Clock::new();
+    /// clock.advance();
+    /// assert_eq!(clock.phase(), 1);
+    /// ```
     pub fn phase(&self) -> u64 {
         self.phase
     }

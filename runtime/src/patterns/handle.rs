@@ -108,12 +108,27 @@ impl<T> TaskHandle<T> {
     /// Waits for the task to return, but not for the tasks that it spawned.
     ///
     /// If the task is still in this thread's queue, it runs now. Otherwise this counts as
-    /// [`blocking`](crate::blocking), and another thread stands in.
+    /// [`blocking`](crate::blocking), and another thread stands in, so such waits must fit in
+    /// [`max_threads_per_place`](crate::Builder::max_threads_per_place).
     ///
     /// # Errors
     ///
     /// If the task panicked, was lost with a place, or was
     /// [`Cancelled`](crate::FailureKind::Cancelled). A panic's payload goes to the finish.
+    ///
+    /// # Panics
+    ///
+    /// Never; but like every wait, it unwinds at a dead place.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async_finish::finish(|s| {
+    ///     let base = s.future(|_| 20);
+    ///     let sum = s.future(|_| base.wait().unwrap() + 22);
+    ///     assert_eq!(sum.wait().unwrap(), 42);
+    /// });
+    /// ```
     pub fn wait(self) -> Result<T, FinishError> {
         context::with_seated(|worker| {
             let worker = worker.filter(|worker| worker.world().address() == self.world);

@@ -104,6 +104,16 @@ impl<T> Reducer<'_, T> {
     /// # Panics
     ///
     /// If the combining function does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let largest = async_finish::finish_reduce(0, u32::max, |s, largest| {
+    ///     largest.offer(3);
+    ///     s.spawn(|_| largest.offer(8));
+    /// });
+    /// assert_eq!(largest, 8);
+    /// ```
     #[inline]
     pub fn offer(&self, mut value: T) {
         let slot = context::with_seated(|worker| {

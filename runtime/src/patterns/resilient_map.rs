@@ -16,6 +16,10 @@ const BATCHES_PER_WORKER: usize = 8;
 ///
 /// If `f` panics, with every panic. A death is an error only if `f` itself keeps running into it.
 ///
+/// # Panics
+///
+/// If this starts the global runtime, and that fails or one of its variables is bad.
+///
 /// # Examples
 ///
 /// ```

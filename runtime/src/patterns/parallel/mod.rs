@@ -108,7 +108,8 @@ impl<I: Items> Parallel<I> {
     ///
     /// # Panics
     ///
-    /// As [`finish`] does, if any call panics or a place dies with its block.
+    /// As [`finish`] does, if any call panics or a place dies with its block. Also if a range
+    /// has more than `usize::MAX` items.
     ///
     /// # Examples
     ///
@@ -128,7 +129,8 @@ impl<I: Items> Parallel<I> {
     ///
     /// # Panics
     ///
-    /// As [`finish`] does, if any call panics or a place dies with its block.
+    /// As [`finish`] does, if any call panics or a place dies with its block. Also if a range
+    /// has more than `usize::MAX` items.
     ///
     /// # Examples
     ///
