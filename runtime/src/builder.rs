@@ -237,7 +237,7 @@ impl Builder {
         self
     }
 
-    /// Calls `hook` on each pool thread as it exits, like [`on_thread_start`](Self::on_thread_start).
+    /// Calls `hook` as each pool thread exits, like [`on_thread_start`](Self::on_thread_start).
     ///
     /// Dropping the runtime waits for these calls. The global runtime is never dropped.
     ///
