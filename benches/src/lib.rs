@@ -4,6 +4,7 @@
 
 mod fib;
 mod growth;
+mod loops;
 mod remote;
 mod spawns;
 mod tally;
@@ -48,6 +49,8 @@ pub const ROWS: &[Row] = &[
     Row::new("round-trip", remote::TRIPS, remote::round_trip),
     Row::new("uts-T1", uts::T1_NODES, uts::t1),
     Row::new("uts-T3", uts::T3_NODES, uts::t3),
+    Row::new("loop-sum", loops::SUMMED, loops::sum),
+    Row::new("loop-uneven", loops::UNEVEN, loops::uneven),
     Row {
         cpu_time: true,
         ..Row::new("trickle", spawns::DROPS, spawns::trickle)

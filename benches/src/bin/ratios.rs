@@ -68,8 +68,11 @@ fn print_ratios(flags: &Flags, out: &mut impl Write) -> io::Result<()> {
                 .map_or_else(String::new, |target| verdict(target, ratio >= target));
             writeln!(
                 out,
-                "| {} | {} | {ours:.1} | {theirs:.1} | {ratio:.2} ({low:.2}-{high:.2}) | {target} |",
-                row.name, peer.name,
+                "| {} | {} | {} | {} | {ratio:.2} ({low:.2}-{high:.2}) | {target} |",
+                row.name,
+                peer.name,
+                figure(ours),
+                figure(theirs),
             )?;
         }
     }
@@ -89,8 +92,10 @@ fn print_growth(flags: &Flags, out: &mut impl Write) -> io::Result<()> {
         let limit = verdict(growth.limit, ratio <= growth.limit);
         writeln!(
             out,
-            "| {} | {before:.1} | {after:.1} | {ratio:.2} | {limit} |",
-            growth.name
+            "| {} | {} | {} | {ratio:.2} | {limit} |",
+            growth.name,
+            figure(before),
+            figure(after),
         )?;
     }
     Ok(())
@@ -126,6 +131,12 @@ fn ratios(above: &[f64], below: &[f64]) -> [f64; 3] {
 fn quartiles(mut values: Vec<f64>) -> [f64; 3] {
     values.sort_by(f64::total_cmp);
     [1, 2, 3].map(|quarter| values[values.len() * quarter / 4])
+}
+
+/// Three significant digits, or all those before the point.
+fn figure(value: f64) -> String {
+    let decimals = (2.0 - value.log10().floor()).clamp(0.0, 3.0) as usize;
+    format!("{value:.decimals$}")
 }
 
 fn verdict(target: f64, met: bool) -> String {
