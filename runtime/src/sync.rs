@@ -96,29 +96,35 @@ impl Parker {
 /// Paces a thread that polls for a while before it sleeps.
 pub(crate) struct Spin {
     patience: Duration,
-    rounds: u32,
+    busy_rounds: u32,
     deadline: Option<Instant>,
+}
+
+thread_local! {
+    /// Whether another thread ran during this one's last yield. It may be the one that is being
+    /// waited for, so keeping the CPU would only delay it.
+    static CROWDED: Cell<bool> = const { Cell::new(false) };
 }
 
 impl Spin {
     /// Rounds that keep the CPU: enough for an answer from a thread that is running.
-    const BUSY_ROUNDS: u32 = 24;
+    const BUSY_ROUNDS: u32 = 100;
+    /// A yield that takes longer than this has switched threads.
+    const SWITCH: Duration = Duration::from_nanos(1500);
 
     pub(crate) fn new(patience: Duration) -> Self {
         Self {
             patience,
-            rounds: 0,
+            busy_rounds: if CROWDED.get() { 0 } else { Self::BUSY_ROUNDS },
             deadline: None,
         }
     }
 
     /// Lets a moment pass. Returns `false` when it is time to sleep instead.
     pub(crate) fn pause(&mut self) -> bool {
-        if self.rounds < Self::BUSY_ROUNDS {
-            self.rounds += 1;
-            for _ in 0..self.rounds.div_ceil(8) {
-                hint::spin_loop();
-            }
+        if self.busy_rounds > 0 {
+            self.busy_rounds -= 1;
+            hint::spin_loop();
             return true;
         }
         let now = Instant::now();
@@ -126,6 +132,7 @@ impl Spin {
             return false;
         }
         thread::yield_now();
+        CROWDED.set(now.elapsed() > Self::SWITCH);
         true
     }
 }

@@ -144,6 +144,7 @@ pub(crate) fn close(worker: &Worker, root: &Group) {
     let Some(&record) = extra.record.get() else {
         return;
     };
+    worker.arena.end_line();
     // The root's own failures stay with it.
     step(worker.world(), worker.site(), |node, step| {
         node.end(record, 1, Vec::new(), step)

@@ -100,8 +100,7 @@ impl Chores {
         self.locked(world, site, |node, step| {
             // Taken under the driver's lock, or two readers could swap two batches.
             let mut letters = mem::take(&mut step.books.letters);
-            site.pool.mailbox.take(&mut letters);
-            for Letter { from, message } in letters.drain(..) {
+            for Letter { from, message } in site.pool.mailbox.take(&mut letters) {
                 node.receive(from.id(), message, step);
             }
             step.books.letters = letters;

@@ -50,6 +50,7 @@ pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel)
         depth,
         protocol,
     } = parcel;
+    task.prefetch();
     let start = || -> *const Visit {
         Box::into_raw(Box::new(Visit {
             group: Group::visit(task.group_ptr(), depth, protocol),

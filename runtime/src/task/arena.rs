@@ -25,6 +25,7 @@ const CHUNK_LAYOUT: Layout = match Layout::from_size_align(CHUNK_SIZE, CHUNK_ALI
     Ok(layout) => layout,
     Err(_) => panic!("the chunk's alignment is a power of two"),
 };
+const CACHE_LINE: usize = 64;
 const CAPACITY: usize = CHUNK_SIZE - size_of::<Chunk>();
 
 /// The head of a chunk. Its blocks follow.
@@ -80,14 +81,36 @@ impl Arena {
         let block = block.as_ptr();
         if block.wrapping_add(size) == self.top.get() {
             self.top.set(block);
-            return;
+        } else {
+            self.owe(block, size);
         }
+    }
+
+    /// Notes that a block which was cut will not be used again.
+    #[inline]
+    fn owe(&self, block: *mut u8, size: usize) {
         let (chunk, bytes) = self.owed.get();
         if chunk == chunk_of(block) {
             self.owed.set((chunk, bytes + size));
         } else {
             self.pay();
             self.owed.set((chunk_of(block), size));
+        }
+    }
+
+    /// Prepares for a run of blocks that other threads will free.
+    #[inline]
+    pub(crate) fn prefetch(&self) {
+        super::prefetch(self.top.get().wrapping_add(3 * CACHE_LINE));
+    }
+
+    /// Moves on to the next cache line, as another thread is taking this one with its blocks.
+    pub(crate) fn end_line(&self) {
+        let top = self.top.get();
+        let gap = top.addr().wrapping_neg() % CACHE_LINE;
+        if gap != 0 && gap <= self.end.get().addr() - top.addr() {
+            self.top.set(top.wrapping_add(gap));
+            self.owe(top, gap);
         }
     }
 
@@ -121,7 +144,7 @@ impl Arena {
     fn pay(&self) {
         let (chunk, bytes) = self.owed.replace((ptr::null_mut(), 0));
         if !chunk.is_null() {
-            // SAFETY: the callers of `free` gave these bytes up, and `owed` just forgot them.
+            // SAFETY: the callers of `owe` gave these bytes up, and `owed` just forgot them.
             unsafe { self.give_back(chunk, bytes) };
         }
     }

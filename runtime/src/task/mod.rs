@@ -3,12 +3,14 @@
 mod arena;
 mod count;
 mod group;
+mod prefetch;
 
 use std::ptr::NonNull;
 
 pub(crate) use arena::Arena;
 pub(crate) use count::Count;
 pub(crate) use group::Group;
+pub(crate) use prefetch::prefetch;
 
 use crate::worker::Share;
 use arena::{BLOCK_ALIGN, MAX_BLOCK};
@@ -83,6 +85,12 @@ impl Task {
     #[inline]
     pub(crate) fn id(&self) -> TaskId {
         TaskId(self.0.addr().get())
+    }
+
+    /// Prepares for `move_to`.
+    #[inline]
+    pub(crate) fn prefetch(&self) {
+        prefetch(self.0.as_ptr());
     }
 
     #[inline]

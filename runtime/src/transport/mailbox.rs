@@ -1,10 +1,11 @@
 //! Where a place's letters wait to be read.
 
-use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
+use std::{mem, ptr};
 
 use super::Letter;
-use crate::sync::{AtomicBool, Mutex};
+use crate::sync::{AtomicBool, Mutex, MutexGuard};
+use crate::task::prefetch;
 
 /// The most tasks that are left lying as letters, which take more room than queued tasks.
 const BACKLOG: usize = 256;
@@ -30,7 +31,9 @@ pub(crate) struct Mailbox {
 }
 
 struct State {
-    letters: Vec<Letter>,
+    /// The oldest letter is kept beside the lock, so that a lone one is fetched together with it.
+    first: Option<Letter>,
+    rest: Vec<Letter>,
     /// Threads that have promised to read whatever arrives before they stop listening.
     listeners: u32,
 }
@@ -39,7 +42,8 @@ impl Mailbox {
     pub(crate) fn new() -> Self {
         Self {
             state: Mutex::new(State {
-                letters: Vec::new(),
+                first: None,
+                rest: Vec::new(),
                 listeners: 0,
             }),
             filled: AtomicBool::new(false),
@@ -53,10 +57,15 @@ impl Mailbox {
 
     pub(crate) fn post(&self, letter: Letter) -> Followup {
         let can_wait = letter.message.carries_task();
-        let mut state = self.state.lock();
-        state.letters.push(letter);
+        let mut state = self.lock();
+        if state.first.is_none() {
+            state.first = Some(letter);
+        } else {
+            state.rest.push(letter);
+            prefetch(state.rest.as_ptr_range().end.wrapping_add(4));
+        }
         self.filled.store(true, Relaxed);
-        if state.letters.len() >= BACKLOG {
+        if state.rest.len() >= BACKLOG {
             Followup::Read
         } else if state.listeners > 0 {
             Followup::Nothing
@@ -67,11 +76,23 @@ impl Mailbox {
         }
     }
 
-    /// Exchanges all the letters for the empty `buffer`.
-    pub(crate) fn take(&self, buffer: &mut Vec<Letter>) {
-        let mut state = self.state.lock();
-        mem::swap(&mut state.letters, buffer);
+    /// Takes all the letters. `buffer` is empty before, and again once they have been read.
+    pub(crate) fn take<'b>(
+        &self,
+        buffer: &'b mut Vec<Letter>,
+    ) -> impl Iterator<Item = Letter> + use<'b> {
+        let mut state = self.lock();
+        mem::swap(&mut state.rest, buffer);
         self.filled.store(false, Relaxed);
+        state.first.take().into_iter().chain(buffer.drain(..))
+    }
+
+    /// Asks for both of the mailbox's cache lines at once, and then locks it.
+    fn lock(&self) -> MutexGuard<'_, State> {
+        let start = ptr::from_ref(self).cast::<u8>();
+        prefetch(start);
+        prefetch(start.wrapping_add(size_of::<Self>() - 1));
+        self.state.lock()
     }
 
     pub(crate) fn listen(&self) {
