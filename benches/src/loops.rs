@@ -42,9 +42,12 @@ pub(crate) fn sum(threads: usize) -> Vec<Side> {
 
 /// A loop whose last twentieth holds nearly all the work.
 pub(crate) fn uneven(threads: usize) -> Vec<Side> {
+    #[inline(never)]
     fn work(item: u64) -> u64 {
         let steps = if item >= UNEVEN / 20 * 19 { 20_000 } else { 20 };
-        (0..steps).fold(item, |state, _| black_box(state.rotate_left(7) ^ item)) % 1000
+        (0..steps).fold(item, |state, _| {
+            (state ^ state >> 7).wrapping_mul(6364136223846793005)
+        }) % 1000
     }
 
     let serial = || (0..UNEVEN).map(work).sum::<u64>();

@@ -109,7 +109,6 @@ impl<'s> Scope<'s> {
         }
         let (worker, group) = (self.share.worker(), self.share.group_ptr());
         let root = self.share.group().finish();
-        worker.arena.prefetch();
         // SAFETY: the root waits for what is sent under it, and `'s` outlives the root.
         let task = unsafe { Task::new(&worker.arena, root, Self::erase(task)) };
         // SAFETY: a scope is only lent to a running task or body, and the rule was checked.

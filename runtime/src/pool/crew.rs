@@ -43,6 +43,8 @@ pub(super) struct Member {
     pub(super) probe: Option<Probe>,
     /// The crew's `changes` when the state was last set.
     pub(super) since: u64,
+    /// The same, when the thread last came back from parking or from `blocking`.
+    pub(super) awake_since: u64,
 }
 
 impl Member {
@@ -104,6 +106,7 @@ impl Crew {
             call: None,
             probe: None,
             since: 0,
+            awake_since: 0,
         });
         self.vacant.push(index);
         index
@@ -126,6 +129,9 @@ impl Crew {
         let member = &mut self.members[index];
         member.since = self.changes;
         let old = std::mem::replace(&mut member.state, new);
+        if !matches!(old, State::Running | State::Stuck) {
+            member.awake_since = self.changes;
+        }
 
         let recount = |total: &mut usize, counts: fn(State) -> bool| {
             *total = *total + usize::from(counts(new)) - usize::from(counts(old));

@@ -13,6 +13,8 @@ pub(crate) struct Seat {
     pub(crate) unparker: Unparker,
     /// Set by the monitor to ask the thread for a sign of life. A hint, so it has no ordering.
     pub(super) poked: AtomicBool,
+    /// Set by a thief that gets through this seat's tasks faster than it can steal them. A hint too.
+    pub(crate) begged: AtomicBool,
 }
 
 impl Seat {
@@ -64,6 +66,7 @@ impl Seats {
             stealer,
             unparker,
             poked: AtomicBool::new(false),
+            begged: AtomicBool::new(false),
         });
         *list = list.iter().chain([&seat]).cloned().collect();
         self.len.store(list.len(), Relaxed);

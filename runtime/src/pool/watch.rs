@@ -28,6 +28,8 @@ pub(crate) struct Watch {
 
 #[derive(Default)]
 struct History {
+    /// The member's `awake_since`. A thread that has parked in between starts afresh.
+    awake_since: u64,
     /// The last sample: whose, its CPU time, and when.
     sample: Option<(Probe, Duration, Instant)>,
     /// Looks in a row that found the thread asleep, or silent.
@@ -102,11 +104,15 @@ impl Pool {
             .resize_with(crew.members.len(), History::default);
         let mut subjects = Vec::new();
         for (member, history) in crew.members.iter().zip(&mut watch.threads) {
-            match member.state() {
-                state @ (State::Running | State::Stuck) => {
-                    subjects.push((member.seat.clone(), member.probe, state, member.since));
-                }
-                _ => *history = History::default(),
+            let awake_since = member.awake_since;
+            if history.awake_since != awake_since {
+                *history = History {
+                    awake_since,
+                    ..History::default()
+                };
+            }
+            if let state @ (State::Running | State::Stuck) = member.state() {
+                subjects.push((member.seat.clone(), member.probe, state, member.since));
             }
         }
         if watch

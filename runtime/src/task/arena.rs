@@ -10,6 +10,7 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::AcqRel;
 
+use super::prefetch;
 use crate::sync::AtomicUsize;
 
 /// The alignment of every block, which every block's size is a multiple of.
@@ -98,12 +99,6 @@ impl Arena {
         }
     }
 
-    /// Prepares for a run of blocks that other threads will free.
-    #[inline]
-    pub(crate) fn prefetch(&self) {
-        super::prefetch(self.top.get().wrapping_add(3 * CACHE_LINE));
-    }
-
     /// Moves on to the next cache line, as another thread is taking this one with its blocks.
     pub(crate) fn end_line(&self) {
         let top = self.top.get();
@@ -127,6 +122,10 @@ impl Arena {
         // SAFETY: the chunk is new or wholly given back, so nobody else points into it.
         unsafe { chunk.write(Chunk { outstanding }) };
         let start = chunk.as_ptr().cast::<u8>();
+        // Another thread may have read the chunk last.
+        (0..CHUNK_SIZE)
+            .step_by(CACHE_LINE)
+            .for_each(|line| prefetch(start.wrapping_add(line)));
         self.end.set(start.wrapping_add(CHUNK_SIZE));
         start.wrapping_add(size_of::<Chunk>())
     }

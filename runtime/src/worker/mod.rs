@@ -1,5 +1,6 @@
 //! A thread's own side of the scheduler: its deque, and the loops that run tasks.
 
+mod batch;
 mod serve;
 mod share;
 mod wait;
@@ -167,6 +168,7 @@ impl Worker {
         if self.seat.is_poked() {
             pool.resume(&self.seat);
         }
+        self.answer_beggar();
         if !pool.has_shared_work() {
             self.starving_since.set(None);
             return;

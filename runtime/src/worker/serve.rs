@@ -1,7 +1,6 @@
 //! The life of a pool thread.
 
-use std::time::{Duration, Instant};
-use std::{hint, iter};
+use std::time::Duration;
 
 use super::Worker;
 use crate::driver::Listener;
@@ -17,13 +16,6 @@ use crate::{context, os};
 const SEARCH: Duration = Duration::from_micros(12);
 /// How many of its own tasks a thread runs before shared work gets a go.
 const FAIRNESS: u32 = 16;
-/// How many tasks are stolen at once from a deque that has `LONG_DEQUE` or more.
-const STEAL_BATCH: usize = 32;
-const LONG_DEQUE: usize = 128;
-/// The least time for each task of a batch before the thread comes back for more. Every look at
-/// a queue costs its producer a cache miss, which is more than a tiny task is worth.
-const PACE: Duration = Duration::from_nanos(200);
-const MIN_PACED_BATCH: usize = 4;
 
 /// The body of the pool thread that was started for seat `index` of `place`.
 pub(crate) fn main(world: &World, place: Place, index: usize) {
@@ -92,26 +84,6 @@ impl Worker {
         })
     }
 
-    /// Notes the batch that has just filled this thread's deque.
-    fn set_pace(&self) {
-        let batch = self.deque.len();
-        if batch >= MIN_PACED_BATCH {
-            self.next_batch
-                .set(Some(Instant::now() + PACE * batch as u32));
-        }
-    }
-
-    /// Lets a producer get ahead. What it has already handed over needs no such patience.
-    fn keep_pace(&self) {
-        if let Some(due) = self.next_batch.take()
-            && self.pool().inbox.is_empty()
-        {
-            while Instant::now() < due {
-                hint::spin_loop();
-            }
-        }
-    }
-
     fn take_any_shared(&self) -> Option<Task> {
         let pool = self.pool();
         if pool.inbox.is_empty() {
@@ -123,19 +95,6 @@ impl Worker {
         }
         let task = self.take_shared(|deque| pool.inbox.take_any(Some(deque)))?;
         self.set_pace();
-        Some(task)
-    }
-
-    /// Steals a task, and some more with it if its deque is long.
-    fn steal_some(&self) -> Option<Task> {
-        let task = self.steal()?;
-        let victim = &self.victims.borrow()[self.last_victim.get()];
-        if victim.stealer.len() >= LONG_DEQUE {
-            iter::from_fn(|| victim.steal())
-                .take(STEAL_BATCH)
-                .for_each(|task| self.deque.push(task));
-            self.set_pace();
-        }
         Some(task)
     }
 

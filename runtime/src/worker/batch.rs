@@ -1,0 +1,78 @@
+//! Moving tiny tasks between threads in bulk.
+//!
+//! Each look at a queue takes a cache line from the thread that fills it, which costs more than
+//! a tiny task is worth. So a consumer takes batches, and doesn't come back too soon. If it still
+//! outruns its stealing, it asks the producer to hand tasks over, which costs neither a miss.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+use std::{hint, iter};
+
+use super::Worker;
+use crate::task::Task;
+
+/// How many tasks are stolen at once from a deque that has `LONG_DEQUE` or more.
+const STEAL_BATCH: usize = 32;
+const LONG_DEQUE: usize = 128;
+/// The least time for each task of a batch, if that has `MIN_PACED_BATCH` or more.
+const PACE: Duration = Duration::from_nanos(200);
+const MIN_PACED_BATCH: usize = 4;
+/// The most tasks that are handed over at once.
+const MAX_HANDOUT: usize = 16 << 10;
+
+impl Worker {
+    /// Steals a task, and some more with it if its deque is long.
+    pub(super) fn steal_some(&self) -> Option<Task> {
+        let task = self.steal()?;
+        let victim = &self.victims.borrow()[self.last_victim.get()];
+        if victim.stealer.len() >= LONG_DEQUE {
+            let batch = iter::from_fn(|| victim.steal()).take(STEAL_BATCH);
+            batch.for_each(|task| self.deque.push(task));
+            self.set_pace();
+        }
+        Some(task)
+    }
+
+    /// Notes the batch that has just filled this thread's deque.
+    pub(super) fn set_pace(&self) {
+        let batch = self.deque.len();
+        if batch >= MIN_PACED_BATCH {
+            self.next_batch
+                .set(Some(Instant::now() + PACE * batch as u32));
+        }
+    }
+
+    /// Follows a batch that has run out: lets its producer get ahead, if it was quick.
+    pub(super) fn keep_pace(&self) {
+        let Some(due) = self.next_batch.take() else {
+            return;
+        };
+        let is_early = || self.pool().inbox.is_empty() && Instant::now() < due;
+        if !is_early() {
+            return;
+        }
+        if let Some(victim) = self.victims.borrow().get(self.last_victim.get())
+            && victim.stealer.len() >= LONG_DEQUE
+        {
+            victim.begged.store(true, Relaxed);
+        }
+        while is_early() {
+            hint::spin_loop();
+        }
+    }
+
+    /// Moves the current group's newest tasks to the inbox, if a thief has asked for some.
+    pub(super) fn answer_beggar(&self) {
+        if !self.seat.begged.load(Relaxed) {
+            return;
+        }
+        self.seat.begged.store(false, Relaxed);
+        let count = self.deque.len().saturating_sub(LONG_DEQUE).min(MAX_HANDOUT);
+        let mut handout = Vec::with_capacity(count);
+        handout.extend(
+            iter::from_fn(|| self.pop_if(|task| task.group_ptr() == self.current())).take(count),
+        );
+        self.pool().inbox.extend(handout.into_iter().rev());
+        self.pool().notify();
+    }
+}
