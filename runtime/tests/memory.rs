@@ -99,6 +99,11 @@ fn small_tasks_and_local_finishes_allocate_nothing_once_warm() {
 fn a_queued_one_word_task_takes_at_most_64_bytes() {
     // Just past a power of two, where a queue that doubles is at its worst.
     const TASKS: usize = (1 << 17) + 1000;
+    /// With the `tracing` feature, a task captures its span as well.
+    #[cfg(feature = "tracing")]
+    const LIMIT: usize = 64 + size_of::<tracing::Span>();
+    #[cfg(not(feature = "tracing"))]
+    const LIMIT: usize = 64;
 
     isolated(|| {
         run(pool(2, 1).detect_blocking(false), |_| {
@@ -119,7 +124,7 @@ fn a_queued_one_word_task_takes_at_most_64_bytes() {
                 });
                 println!("{} bytes for each task queued at {place}", bytes / TASKS);
                 assert_eq!(ran.get(), TASKS);
-                assert!((8 * TASKS..=64 * TASKS).contains(&bytes));
+                assert!((8 * TASKS..=LIMIT * TASKS).contains(&bytes));
             }
         })
     });
