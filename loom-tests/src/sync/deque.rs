@@ -50,8 +50,15 @@ impl<T> Deque<T> {
         Stealer(Arc::clone(&self.shared))
     }
 
+    pub(crate) fn len(&self) -> usize {
+        match self.at_most.get() {
+            0 => 0,
+            _ => self.shared.len.load(Relaxed),
+        }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
-        self.at_most.get() == 0 || self.shared.len.load(Relaxed) == 0
+        self.len() == 0
     }
 
     pub(crate) fn push(&self, item: T) {
