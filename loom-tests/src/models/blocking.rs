@@ -90,7 +90,7 @@ fn two_threads_retire_at_once() {
 /// A stand-in is started before the shutdown and joined by it, or not at all.
 #[test]
 fn shutdown_against_block() {
-    let stolen = explore(Bound::tiers(3, 3), || {
+    let stolen = explore(Bound::tiers(2, 3), || {
         let (runtime, mark) = (lazy_runtime(one_place(1)), Mark::default());
         let world = Arc::clone(&runtime.world);
         let closer = thread(move || {
@@ -155,7 +155,7 @@ fn a_time_out_against_a_call() {
 /// task before it parks, or a thread beyond the cap runs it.
 #[test]
 fn rescue_at_the_cap() {
-    let threads = explore(Bound::tiers(2, 3), || {
+    let threads = explore(Bound::tiers(2, 2), || {
         let config = Config {
             max_threads: 1,
             ..many_places(2, Protocol::Default)

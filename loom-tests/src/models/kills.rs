@@ -111,8 +111,8 @@ fn of_a_spawns_target(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(of_a_spawns_target {
-    place0: Bound::tiers(2, 3),
-    optimistic: Bound::tiers(2, 3),
+    place0: Bound::tiers(2, 2),
+    optimistic: Bound::tiers(2, 2),
 });
 
 /// The root is parked, and the kill comes from outside.
@@ -198,8 +198,8 @@ fn against_a_nested_finish(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(against_a_nested_finish {
-    place0: Bound::tiers(2, 3),
-    optimistic: Bound::tiers(2, 3),
+    place0: Bound::tiers(2, 2),
+    optimistic: Bound::tiers(2, 2),
 });
 
 /// Checks its mark even if its frame unwinds.

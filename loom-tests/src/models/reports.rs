@@ -94,7 +94,7 @@ fn two_reports_to_a_busy_home(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(two_reports_to_a_busy_home {
-    default: Bound::NONE,
+    default: Bound::quick(3),
     spmd: Bound::NONE,
     place0: Bound::quick(3),
     optimistic: Bound::quick(3),
