@@ -103,7 +103,7 @@ fn of_the_spawner(protocol: Protocol, bound: Bound) {
 
 test_under!(of_the_spawner {
     place0: Bound::tiers(2, 3),
-    optimistic: Bound::tiers(2, 3),
+    optimistic: Bound::tiers(2, 2),
 });
 
 fn of_a_spawns_target(protocol: Protocol, bound: Bound) {

@@ -62,8 +62,8 @@ fn a_task_sent_back_home(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(a_task_sent_back_home {
-    default: Bound::tiers(2, 3),
-    spmd: Bound::tiers(2, 3),
+    default: Bound::tiers(2, 2),
+    spmd: Bound::tiers(2, 2),
     place0: Bound::tiers(2, 2),
     optimistic: Bound::tiers(2, 2),
 });

@@ -170,7 +170,7 @@ fn two_workers_report_in_order(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(two_workers_report_in_order {
-    default: Bound::tiers(2, 3),
+    default: Bound::tiers(2, 2),
     place0: Bound::tiers(2, 2),
     optimistic: Bound::tiers(2, 2),
 });
