@@ -105,6 +105,24 @@ impl<K: fmt::Debug> fmt::Debug for Counts<K> {
     }
 }
 
+#[cfg(feature = "serde")]
+impl<K: Copy + Ord + serde::Serialize> serde::Serialize for Counts<K> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, K: Copy + Ord + serde::Deserialize<'de>> serde::Deserialize<'de> for Counts<K> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut counts = Self::new();
+        for (key, count) in Vec::deserialize(deserializer)? {
+            counts.add(key, count);
+        }
+        Ok(counts)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

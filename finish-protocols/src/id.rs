@@ -10,6 +10,7 @@ pub type PlaceId = u32;
 
 /// Names a finish at every place. No two finishes ever have the same one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct FinishId {
     // First, as it decides most comparisons.
     serial: u64,

@@ -16,6 +16,9 @@
 //! - The runtime counts local tasks itself. A node sees a finish's body and the tasks that cross
 //!   between places, each of which stands for its local descendants.
 //!
+//! With the `serde` feature, a [`Message`] can be encoded if its tasks and failures can. Both ends
+//! must use the same version of this crate.
+//!
 //! # Example
 //!
 //! A finish at place 0 sends a task to place 1, where it fails.

@@ -10,12 +10,14 @@ use crate::{FinishId, PlaceId};
 /// It may own a task or failures. To get them back from a message that will not be delivered, hand
 /// it to a node that has [died](crate::Node::die).
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Message<T, E> {
     pub(crate) finish: FinishId,
     pub(crate) kind: Kind<T, E>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Kind<T, E> {
     /// All protocols, spawner to target.
     Task(T),
@@ -35,6 +37,7 @@ pub(crate) enum Kind<T, E> {
 
 /// What a place tells the store.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 // `Kind` shares this tag. A narrower one makes it copy tasks at odd offsets, which stalls.
 #[repr(u64)]
 pub(crate) enum Request<E> {
@@ -57,6 +60,7 @@ pub(crate) enum Request<E> {
 
 /// What the store tells a place.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Reply<E> {
     /// Answers the place's oldest unanswered [`Request::Transit`].
     Transit { granted: bool },
@@ -72,6 +76,7 @@ pub(crate) enum Reply<E> {
 
 /// Counts by place, and the failures of the tasks being reported.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Tally<E> {
     pub(crate) counts: Counts<PlaceId>,
     pub(crate) failures: Vec<E>,
@@ -81,6 +86,37 @@ impl<T, E> Message<T, E> {
     /// Whether this is a task, as opposed to a protocol's bookkeeping.
     pub fn carries_task(&self) -> bool {
         matches!(self.kind, Kind::Task(_))
+    }
+
+    /// The finish and the task, if this is a task. A transport can use them to encode it briefly.
+    ///
+    /// ```
+    /// use finish_protocols::{Message, Node, Protocol};
+    ///
+    /// let finish = Node::<char, ()>::new(0).open(Protocol::Default, None).finish();
+    /// let message = Message::<char, ()>::from_task(finish, 't');
+    /// assert_eq!(message.as_task(), Some((finish, &'t')));
+    /// ```
+    #[inline]
+    pub fn as_task(&self) -> Option<(FinishId, &T)> {
+        match &self.kind {
+            Kind::Task(task) => Some((self.finish, task)),
+            _ => None,
+        }
+    }
+
+    /// Puts together again what [`as_task`](Self::as_task) took apart.
+    ///
+    /// ```
+    /// use finish_protocols::{Message, Node, Protocol};
+    ///
+    /// let finish = Node::<char, ()>::new(0).open(Protocol::Spmd, None).finish();
+    /// assert!(Message::<char, ()>::from_task(finish, 't').carries_task());
+    /// ```
+    #[inline]
+    pub fn from_task(finish: FinishId, task: T) -> Self {
+        let kind = Kind::Task(task);
+        Self { finish, kind }
     }
 
     /// Gives up the task or the failures that the message owns.

@@ -17,6 +17,7 @@ use std::str::FromStr;
 /// # Ok::<(), finish_protocols::ParseProtocolError>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Protocol {
     /// A place reports home whenever it runs out of the finish's tasks: `2n` messages.

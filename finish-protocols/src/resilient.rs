@@ -11,6 +11,7 @@ pub(crate) const STORE: PlaceId = 0;
 
 /// What has gone wrong under a finish, as far as the store knows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Outcome<E> {
     pub(crate) failures: Vec<E>,
     /// The places whose death cost the finish a task.

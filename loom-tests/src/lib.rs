@@ -7,6 +7,7 @@
 //! Each model prints its preemption bound, its interleavings and its time.
 
 #![cfg(test)]
+#![expect(unexpected_cfgs, reason = "the runtime's features stay off")]
 
 #[path = "../../runtime/src/at.rs"]
 mod at;
@@ -42,7 +43,6 @@ mod runtime;
 mod scope;
 #[path = "../../runtime/src/task/mod.rs"]
 mod task;
-#[expect(unexpected_cfgs, reason = "the runtime's `tracing` feature stays off")]
 #[path = "../../runtime/src/trace.rs"]
 mod trace;
 #[path = "../../runtime/src/transport/mod.rs"]

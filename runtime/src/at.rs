@@ -11,6 +11,7 @@ use crate::unwind;
 /// # Panics
 ///
 /// If `f` does, with its payload. If `place` is dead or dies meanwhile, with a [`FinishError`].
+/// If it is in another process, where no closure can go.
 /// If the runtime has no such place, or as [`places`](crate::places) does.
 ///
 /// # Examples
@@ -35,7 +36,8 @@ pub fn at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> R {
 ///
 /// # Errors
 ///
-/// If `f` panics, or `place` is dead or dies before it has reported the call's end.
+/// If `f` panics, or `place` is dead, dies before it has reported the call's end, or is in another
+/// process, where no closure can go.
 ///
 /// # Panics
 ///

@@ -36,9 +36,9 @@ const MAX_LATENCY: Duration = Duration::from_secs(3600);
 #[derive(Clone, Debug)]
 #[must_use = "a builder does nothing until it is built"]
 pub struct Builder {
-    config: Config,
+    pub(crate) config: Config,
     /// Overrides `config.workers`, whose default depends on the other settings.
-    workers: Option<usize>,
+    pub(crate) workers: Option<usize>,
 }
 
 impl Builder {
@@ -59,6 +59,8 @@ impl Builder {
             cpus: Arc::new([]),
             on_thread_start: Hook::default(),
             on_thread_exit: Hook::default(),
+            #[cfg(feature = "serde")]
+            remote: Default::default(),
         };
         Self {
             config,
@@ -292,6 +294,8 @@ impl Builder {
     }
 
     pub(crate) fn check(self) -> Result<Config, BuildError> {
+        #[cfg(feature = "serde")]
+        self.config.remote.check()?;
         let Config {
             places,
             max_threads,

@@ -25,9 +25,20 @@ pub(crate) struct Config {
     pub(crate) cpus: Arc<[usize]>,
     pub(crate) on_thread_start: Hook,
     pub(crate) on_thread_exit: Hook,
+    #[cfg(feature = "serde")]
+    pub(crate) remote: crate::remote::Settings,
 }
 
 impl Config {
+    /// This process's one place, if the others are in other processes.
+    #[inline]
+    pub(crate) fn rank(&self) -> Option<Place> {
+        #[cfg(feature = "mpi")]
+        return self.remote.rank;
+        #[cfg(not(feature = "mpi"))]
+        None
+    }
+
     /// The CPUs that a place's threads are pinned to: its block of them, or one that it shares.
     pub(crate) fn cpus_of(&self, place: Place) -> &[usize] {
         let bound = |index: usize| index * self.cpus.len() / self.places;

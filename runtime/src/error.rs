@@ -125,6 +125,9 @@ pub enum FailureKind {
     /// A task was dropped unrun because its finish was cancelled. Only its
     /// [`TaskHandle`](crate::TaskHandle) reports this; the finish does not.
     Cancelled,
+    /// A remote task, or the value that it returned, could not travel: its type is not registered,
+    /// it would not encode or decode, or it is above the size limit.
+    Undeliverable,
 }
 
 /// One thing that went wrong under a finish.
@@ -149,7 +152,7 @@ pub struct Failure {
 }
 
 impl Failure {
-    fn new(
+    pub(crate) fn new(
         kind: FailureKind,
         place: Place,
         message: Option<String>,
@@ -217,7 +220,7 @@ impl Failure {
         self.place
     }
 
-    /// A panic's text, if its payload is a string, or the details of an SPMD violation.
+    /// A panic's text, if its payload is a string, or the details of another kind of failure.
     ///
     /// # Examples
     ///
@@ -230,6 +233,8 @@ impl Failure {
     }
 
     /// A panic's payload, as [`std::panic::catch_unwind`] would give it. Other kinds have none.
+    ///
+    /// A panic in another process has its text as a `String`, or no payload if it has no text.
     ///
     /// # Examples
     ///
@@ -273,6 +278,7 @@ impl fmt::Display for Failure {
             FailureKind::DeadPlace => write!(f, "{place} died, and tasks were lost")?,
             FailureKind::SpmdViolation => write!(f, "a task at {place} broke the SPMD rule")?,
             FailureKind::Cancelled => write!(f, "a task for {place} was cancelled")?,
+            FailureKind::Undeliverable => write!(f, "a remote task failed at {place}")?,
         }
         self.message()
             .map_or(Ok(()), |message| write!(f, ": {message}"))

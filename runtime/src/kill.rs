@@ -14,6 +14,8 @@ use crate::{context, driver};
 /// out of their next wait, and their results are void. Each finish that loses a task by this
 /// reports [`DeadPlace`](crate::FailureKind::DeadPlace). Killing a dead place does nothing.
 ///
+/// In an MPI job the place's process exits, so `kill(here())` does not return.
+///
 /// # Errors
 ///
 /// If the runtime's protocol is not a resilient one, or `place` is place 0 or out of range.
@@ -52,6 +54,11 @@ pub(crate) fn kill_in(world: &World, place: Place) -> Result<(), KillError> {
     } else if place.index() == 0 {
         "it holds the store, so only the other places may die".to_owned()
     } else {
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &world.cluster {
+            cluster.kill(world, place);
+            return Ok(());
+        }
         driver::kill(world, world.site(place));
         return Ok(());
     };

@@ -22,6 +22,11 @@
 //! so locks may be held across [`finish`], [`join`] and [`at`]. Every failure is reported in a
 //! [`FinishError`], and under a resilient [`Protocol`] a program survives the death of a place.
 //!
+//! # Places in other processes
+//!
+//! A closure cannot leave its process. With the `serde` feature, a `RemoteTask` is a value that
+//! can, and with the `mpi` feature, `Builder::launch` makes each rank of an MPI job a place.
+//!
 //! # The global runtime
 //!
 //! Code outside [`Runtime::run`] uses a global runtime, which starts on first use. Set it up with
@@ -47,6 +52,8 @@ mod finish;
 mod join;
 mod kill;
 mod place;
+#[cfg(feature = "serde")]
+mod remote;
 mod runtime;
 mod scope;
 
@@ -85,5 +92,7 @@ pub use patterns::{
     resilient_map,
 };
 pub use place::{Place, here, places};
+#[cfg(feature = "serde")]
+pub use remote::{RemoteTask, call};
 pub use runtime::{Runtime, Stats};
 pub use scope::Scope;

@@ -18,6 +18,7 @@ use crate::context;
 /// assert_eq!(place.to_string(), "place 3");
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Place(usize);
 
 impl Place {

@@ -104,6 +104,9 @@ impl Runtime {
 
     /// Counts what the runtime has done and holds. Places are read one after another.
     ///
+    /// In an MPI job this asks every rank, and waits until each has answered or is dead. A dead
+    /// rank's messages count as far as it last reported them.
+    ///
     /// # Panics
     ///
     /// If the process has forked since the runtime was built, and this is the child.
@@ -118,14 +121,11 @@ impl Runtime {
     /// ```
     pub fn stats(&self) -> Stats {
         self.world.assert_not_forked();
-        let mut stats = Stats::default();
-        for site in self.world.sites() {
-            let (messages, records) = site.driver.stats();
-            stats.messages += messages;
-            stats.finish_records += records;
-            stats.threads += site.pool.threads();
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.world.cluster {
+            return cluster.census(&self.world);
         }
-        stats
+        Stats::of_process(&self.world)
     }
 }
 
@@ -171,4 +171,18 @@ pub struct Stats {
     pub threads: usize,
     /// Protocol records held now, at all places and in the store.
     pub finish_records: usize,
+}
+
+impl Stats {
+    /// The counters of the places that are in this process.
+    pub(crate) fn of_process(world: &World) -> Self {
+        let mut stats = Self::default();
+        for site in world.local_sites() {
+            let (messages, records) = site.driver.stats();
+            stats.messages += messages;
+            stats.finish_records += records;
+            stats.threads += site.pool.threads();
+        }
+        stats
+    }
 }

@@ -7,6 +7,7 @@ use crate::error::Failure;
 use crate::place::Place;
 use crate::task::{Task, TaskId};
 use crate::trace::Origin;
+use crate::transport::Cargo;
 use crate::worker::Share;
 use crate::{driver, unwind};
 
@@ -84,7 +85,7 @@ impl<'s> Scope<'s> {
     ///
     /// # Panics
     ///
-    /// If the runtime has no such place.
+    /// If the runtime has no such place, or it is in another process, where no closure can go.
     ///
     /// # Examples
     ///
@@ -108,11 +109,14 @@ impl<'s> Scope<'s> {
             return self.spawn(task);
         }
         let (worker, group) = (self.share.worker(), self.share.group_ptr());
+        if worker.world().config.rank().is_some() {
+            refuse_closure(place);
+        }
         let root = self.share.group().finish();
         // SAFETY: the root waits for what is sent under it, and `'s` outlives the root.
         let task = unsafe { Task::new(&worker.arena, root, Self::erase(task)) };
         // SAFETY: a scope is only lent to a running task or body, and the rule was checked.
-        unsafe { driver::send(worker, group, place, task) }
+        unsafe { driver::send(worker, group, place, Cargo::Closure(task)) }
     }
 
     /// Drops this finish's unstarted tasks unrun, at all places, and any that are spawned later.
@@ -120,6 +124,10 @@ impl<'s> Scope<'s> {
     /// Running tasks go on, and so do the finishes that they open; they can ask
     /// [`is_cancelled`](Self::is_cancelled). Cancelling is no failure: the finish waits for them
     /// and returns as usual. A task at a dead place cancels nothing.
+    ///
+    /// # Panics
+    ///
+    /// If the finish has sent a task to another process.
     ///
     /// # Examples
     ///
@@ -138,8 +146,13 @@ impl<'s> Scope<'s> {
     /// });
     /// assert_eq!(found.get(), Some(&37));
     /// ```
+    #[track_caller]
     pub fn cancel(&self) {
         let worker = self.share.worker();
+        assert!(
+            worker.world().config.rank().is_none() || self.share.group().is_local(),
+            "cannot cancel a finish that has sent tasks to other ranks"
+        );
         if worker.site().is_dead() || self.is_cancelled() {
             return;
         }
@@ -171,7 +184,7 @@ impl<'s> Scope<'s> {
 
     /// Whether `target` is another place. Unwinds if a task may not be sent there.
     #[track_caller]
-    fn must_send_to(&self, target: Place) -> bool {
+    pub(crate) fn must_send_to(&self, target: Place) -> bool {
         let (worker, group) = (self.share.worker(), self.share.group());
         let here = worker.pool().place;
         if ptr::eq(worker.world().site(target), worker.site()) {
@@ -194,6 +207,15 @@ impl<'s> Scope<'s> {
             origin.run(|| task(scope));
         }
     }
+}
+
+#[cold]
+#[track_caller]
+fn refuse_closure(place: Place) -> ! {
+    panic!(
+        "cannot send a closure to {place}, which is in another process; send a `RemoteTask` with \
+         `Scope::send` or `call`"
+    )
 }
 
 impl fmt::Debug for Scope<'_> {

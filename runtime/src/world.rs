@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
@@ -13,12 +14,17 @@ use crate::os::Process;
 use crate::place::Place;
 use crate::pool::{Monitor, Pool};
 use crate::sync::{self, AtomicBool, AtomicUsize, JoinHandle, Mutex};
+#[cfg(feature = "mpi")]
+use crate::transport::mpi::Cluster;
 use crate::transport::{Courier, Direct, Transport};
 
 pub(crate) struct World {
     pub(crate) config: Config,
     pub(crate) process: Process,
     pub(crate) transport: Arc<dyn Transport>,
+    /// The transport again, if it leads to other processes. Their sites here only say who is dead.
+    #[cfg(feature = "mpi")]
+    pub(crate) cluster: Option<Arc<Cluster>>,
     pub(crate) deaths: Deaths,
     sites: Box<[Site]>,
     monitor: Option<Arc<Monitor>>,
@@ -45,6 +51,14 @@ impl World {
         Process::watch_forks();
         let monitor = config.detect_blocking.then(|| Arc::new(Monitor::new()));
         let courier = (!config.latency.is_zero()).then(|| Arc::new(Courier::new(config.latency)));
+        let transport: Arc<dyn Transport> = match &courier {
+            Some(courier) => courier.clone(),
+            None => Arc::new(Direct),
+        };
+        #[cfg(feature = "mpi")]
+        let cluster = Cluster::new(&config).map(Arc::new);
+        #[cfg(feature = "mpi")]
+        let transport = cluster.clone().map_or(transport, |cluster| cluster);
         Arc::new_cyclic(|world| Self {
             sites: (0..config.places)
                 .map(Place::new)
@@ -55,10 +69,9 @@ impl World {
                     dead: AtomicBool::new(false),
                 })
                 .collect(),
-            transport: match &courier {
-                Some(courier) => courier.clone(),
-                None => Arc::new(Direct),
-            },
+            transport,
+            #[cfg(feature = "mpi")]
+            cluster,
             config,
             process: Process::current(),
             deaths: Deaths::new(),
@@ -110,8 +123,16 @@ impl World {
         &self.sites
     }
 
+    /// The sites of the places that are in this process.
+    pub(crate) fn local_sites(&self) -> &[Site] {
+        match self.config.rank() {
+            Some(rank) => std::slice::from_ref(self.site(rank)),
+            None => &self.sites,
+        }
+    }
+
     pub(crate) fn pools(&self) -> impl Iterator<Item = &Pool> {
-        self.sites.iter().map(|site| &site.pool)
+        self.local_sites().iter().map(|site| &site.pool)
     }
 
     #[track_caller]
@@ -127,6 +148,32 @@ impl World {
     #[inline]
     pub(crate) fn is_resilient(&self) -> bool {
         self.config.protocol.is_resilient()
+    }
+
+    /// Takes in what other processes have sent. Only a thread with nothing else to do calls this.
+    #[inline]
+    pub(crate) fn poll(&self) {
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.cluster {
+            cluster.poll(self);
+        }
+    }
+
+    /// How long a thread that would poll for `usual` in one process does so here.
+    ///
+    /// Another rank's message cannot wake a thread, so once it sleeps, another must poll for it.
+    #[inline]
+    pub(crate) fn patience(&self, usual: Duration) -> Duration {
+        match self.config.rank() {
+            Some(_) => usual.max(Duration::from_micros(100)),
+            None => usual,
+        }
+    }
+
+    /// Whether a task that is sent takes a lease on its root.
+    #[inline]
+    pub(crate) fn has_leases(&self) -> bool {
+        self.is_resilient() && self.config.rank().is_none()
     }
 
     /// Makes every place check each task before it runs it.

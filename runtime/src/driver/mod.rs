@@ -9,6 +9,8 @@
 //! threads go on, and a lost closure is yet to be dropped, and both may borrow from the root's
 //! frame. So each task that is sent takes a lease on its root, and gives it back once it has
 //! ended or been dropped. Leases guard memory only. They never stand in for a release.
+//!
+//! A task that goes to another process borrows nothing, and takes no lease.
 
 mod step;
 mod visit;
@@ -25,7 +27,7 @@ use crate::error::Failure;
 use crate::place::Place;
 use crate::sync::Mutex;
 use crate::task::{Count, Group, Task};
-use crate::transport::{Followup, Letter, Parcel};
+use crate::transport::{Cargo, Followup, Letter, Parcel};
 use crate::worker::Worker;
 use crate::world::{Site, World};
 use step::{Step, step};
@@ -72,22 +74,23 @@ impl Driver {
     }
 }
 
-/// Sends a task, whose group is its finish's root, from a task or body of `group` to `target`.
+/// Sends a task from a task or body of `group` to `target`.
 ///
 /// # Safety
 ///
 /// The calling thread holds a unit of `group`, and SPMD's rule allows it to send.
-pub(crate) unsafe fn send(worker: &Worker, group: *const Group, target: Place, task: Task) {
+pub(crate) unsafe fn send(worker: &Worker, group: *const Group, target: Place, cargo: Cargo) {
     let (world, site) = (worker.world(), worker.site());
-    if world.is_resilient() {
-        task.group().make_extra().holds.add(1);
+    match &cargo {
+        Cargo::Closure(task) if world.has_leases() => task.group().make_extra().holds.add(1),
+        _ => {}
     }
     // SAFETY: the caller's unit keeps the group alive.
     let &Group {
         depth, protocol, ..
     } = unsafe { &*group };
     let parcel = Parcel {
-        task,
+        cargo,
         depth,
         protocol,
     };
@@ -176,6 +179,14 @@ pub(crate) fn read_mail(world: &World, site: &Site) {
     }
 }
 
+/// Feeds letters that came from another process to the machines of this one's place.
+#[cfg(feature = "mpi")]
+pub(crate) fn receive(world: &World, site: &Site, letters: impl Iterator<Item = Letter>) {
+    step(world, site, |node, step| {
+        letters.for_each(|Letter { from, message }| node.receive(from.id(), message, step));
+    });
+}
+
 /// A worker's promise to read its place's mail, which spares the senders that work.
 pub(crate) struct Listener<'w>(&'w Worker);
 
@@ -219,4 +230,12 @@ pub(crate) fn kill(world: &World, site: &Site) {
     });
     site.pool.widen();
     world.deaths.announce();
+}
+
+/// Tells the store, which is in this process, of a death.
+#[cfg(feature = "mpi")]
+pub(crate) fn recover(world: &World, dead: Place) {
+    step(world, world.site(Place::new(0)), |node, step| {
+        node.place_died(dead.id(), step)
+    });
 }

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::btree_map::Entry;
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Acquire;
 
 use finish_protocols::{FinishId, RecordId};
@@ -11,7 +11,7 @@ use super::step::step;
 use super::{Books, let_go};
 use crate::place::Place;
 use crate::task::Group;
-use crate::transport::Parcel;
+use crate::transport::{Cargo, Parcel};
 use crate::unwind;
 use crate::worker::Worker;
 use crate::world::{Site, World};
@@ -46,10 +46,22 @@ impl Visit {
 /// Adds an arriving task to the visit of its record, and to the tasks to be queued.
 pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel) {
     let Parcel {
-        mut task,
+        cargo,
         depth,
         protocol,
     } = parcel;
+    let mut task = match (cargo, record) {
+        (Cargo::Closure(task), _) => task,
+        #[cfg(feature = "mpi")]
+        (Cargo::Traveller(traveller), Some(record)) => {
+            let root = books.roots.get(&record.finish());
+            // SAFETY: the protocol holds a root until the tasks that it lets run have ended.
+            unsafe { traveller.into_task(root.copied().unwrap_or(ptr::null())) }
+        }
+        // Bytes have no destructor for a worker to run.
+        #[cfg(feature = "mpi")]
+        (Cargo::Traveller(_), None) => return,
+    };
     task.prefetch();
     let start = || -> *const Visit {
         Box::into_raw(Box::new(Visit {
@@ -90,6 +102,8 @@ pub(crate) unsafe fn end_visit(worker: &Worker, group: *const Group) {
     let root = visit.group.finish();
     // SAFETY: the count was zero, so all the visit's tasks have ended.
     let failures = unsafe { visit.group.take_extra() };
+    #[cfg(feature = "mpi")]
+    let failures = crate::transport::mpi::make_portable(world, failures);
 
     if let Some(record) = visit.record {
         step(world, site, |node, step| {
@@ -112,7 +126,7 @@ pub(crate) unsafe fn end_visit(worker: &Worker, group: *const Group) {
 
     // SAFETY: `admit` boxed the visit, and it is out of the books.
     let visit = unsafe { Box::from_raw(pointer.cast_mut()) };
-    if world.is_resilient() {
+    if world.has_leases() {
         // SAFETY: each arrival came with a lease.
         unsafe { let_go(root, visit.arrivals.get()) };
     }
@@ -149,8 +163,14 @@ pub(crate) unsafe fn is_lost(group: *const Group) -> bool {
 /// The finish that adopts `root` if its place dies: that of the innermost task around it that
 /// came by message. The roots in between would die with it.
 pub(super) fn enclosing(root: &Group) -> Option<FinishId> {
-    let visit = root.chain().find(|group| group.is_visit())?;
-    // SAFETY: a visit's root outlives it.
-    let record = unsafe { &*visit.finish() }.extra()?.record.get()?;
-    Some(record.finish())
+    let inner = root.chain().take_while(|group| !group.is_visit()).last()?;
+    let outer = NonNull::new(inner.parent().cast_mut())?;
+    // SAFETY: it is a parent pointer, and a group's parent outlives it.
+    let visit = unsafe { Visit::of(outer.as_ptr()) }?;
+    let record = visit.record.or_else(|| {
+        // SAFETY: only a closure is admitted without a record, and its root outlives its visit.
+        let root = unsafe { &*visit.group.finish() };
+        root.extra()?.record.get().copied()
+    });
+    record.map(RecordId::finish)
 }

@@ -1,6 +1,8 @@
 //! What the runtime asks of the operating system, each with a portable fallback.
 
 mod affinity;
+#[cfg(feature = "mpi")]
+mod fuse;
 mod probe;
 mod process;
 mod stack;
@@ -8,6 +10,8 @@ mod stack;
 use std::io::{self, Write};
 
 pub(crate) use affinity::{allowed_cpus, pin_to};
+#[cfg(feature = "mpi")]
+pub(crate) use fuse::Fuse;
 pub(crate) use probe::Probe;
 pub(crate) use process::Process;
 pub(crate) use stack::stack_floor;

@@ -9,7 +9,8 @@ use crate::{Place, finish, here};
 ///
 /// # Panics
 ///
-/// As [`finish`] does, if a call panics or its place dies meanwhile.
+/// As [`finish`] does, if a call panics or its place dies meanwhile. Also if any place is in
+/// another process.
 ///
 /// # Examples
 ///

@@ -32,7 +32,7 @@ impl<'s> Scope<'s> {
     ///
     /// # Panics
     ///
-    /// If the runtime has no such place.
+    /// If the runtime has no such place, or it is in another process.
     ///
     /// # Examples
     ///

@@ -18,7 +18,8 @@ const BATCHES_PER_WORKER: usize = 8;
 ///
 /// # Panics
 ///
-/// If this starts the global runtime, and that fails or one of its variables is bad.
+/// If this starts the global runtime, and that fails or one of its variables is bad. Also if any
+/// place is in another process.
 ///
 /// # Examples
 ///

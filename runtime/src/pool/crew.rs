@@ -61,7 +61,7 @@ pub(super) struct Crew {
     /// The idle seats, most recent last. Calling those first lets the others time out.
     idle: Vec<usize>,
     /// Threads with a turn, guests included.
-    running: usize,
+    pub(super) running: usize,
     /// Pool threads in any state, and those of them that are `Waiting`.
     threads: usize,
     waiting: usize,

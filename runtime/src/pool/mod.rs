@@ -121,6 +121,12 @@ impl Pool {
         self.crew.lock().threads()
     }
 
+    /// Whether no thread has a turn.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn is_at_rest(&self) -> bool {
+        self.crew.lock().running == 0
+    }
+
     /// Queues a task for any thread of the place.
     #[cold]
     pub(crate) fn submit(&self, task: Task) {

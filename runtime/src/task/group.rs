@@ -19,7 +19,7 @@ use crate::worker::Worker;
 ///
 /// A group outlives its tasks, and its parent outlives it: a root's parent counts the task that
 /// opened it, and a visit's parent is the root, which waits for it. So whoever holds a task may
-/// follow the whole chain.
+/// follow the whole chain. It ends at a visit whose root is in another process.
 pub(crate) struct Group {
     /// One unit for each task that has not ended, plus the credit in every [`Share`].
     ///
@@ -88,7 +88,20 @@ impl Group {
         self.waiter
     }
 
-    /// The root of this group's finish.
+    /// Whether this is a root that has sent no task to another place.
+    pub(crate) fn is_local(&self) -> bool {
+        !self.is_visit()
+            && self
+                .extra()
+                .is_none_or(|extra| extra.record.get().is_none())
+    }
+
+    /// The group around this one, or null.
+    pub(crate) fn parent(&self) -> *const Group {
+        self.parent
+    }
+
+    /// The root of this group's finish, or null if that is in another process.
     pub(crate) fn finish(&self) -> *const Group {
         if self.is_visit() { self.parent } else { self }
     }
@@ -120,9 +133,10 @@ impl Group {
             .is_some_and(|extra| extra.cancelled.load(Acquire))
     }
 
+    /// The root, or else the visit that stands for it in this process.
     fn root_group(&self) -> &Group {
-        // SAFETY: this is the group itself, or its parent, which outlives it.
-        unsafe { &*self.finish() }
+        // SAFETY: this is null, the group itself, or its parent, which outlives it.
+        unsafe { self.finish().as_ref() }.unwrap_or(self)
     }
 
     #[cold]

@@ -2,6 +2,8 @@
 
 mod courier;
 mod mailbox;
+#[cfg(feature = "mpi")]
+pub(crate) mod mpi;
 
 use finish_protocols::{Message, Protocol};
 
@@ -14,10 +16,21 @@ use crate::task::Task;
 use crate::world::World;
 
 /// A task on its way to another place, with what that place must know of its finish.
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Parcel {
-    pub(crate) task: Task,
+    pub(crate) cargo: Cargo,
     pub(crate) depth: u32,
     pub(crate) protocol: Option<Protocol>,
+}
+
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Cargo {
+    /// For a place in another process.
+    #[cfg(feature = "mpi")]
+    Traveller(Box<crate::remote::Traveller>),
+    /// For a place in this process. The task's group is its finish's root.
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    Closure(Task),
 }
 
 pub(crate) struct Letter {

@@ -123,6 +123,10 @@ impl Worker {
     }
 
     pub(crate) fn park(&self, deadline: Option<Instant>) -> bool {
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.world().cluster {
+            cluster.hand_over();
+        }
         self.parker.park(deadline)
     }
 

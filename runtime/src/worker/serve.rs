@@ -102,8 +102,9 @@ impl Worker {
     fn search(&self) -> Option<Task> {
         let pool = self.pool();
         let listener = Listener::new(self);
-        let mut spin = Spin::new(SEARCH);
+        let mut spin = Spin::new(self.world().patience(SEARCH));
         let task = loop {
+            self.world().poll();
             if let Some(task) = self.take_any_shared().or_else(|| self.deque.pop()) {
                 break task;
             }

@@ -96,8 +96,9 @@ impl Worker {
         let _listener = Listener::new(self);
         // A finish that only waits for other places has nothing in the deques of this one.
         let mut may_steal = ptr::eq(count, &root.count);
-        let mut spin = Spin::new(PATIENCE);
+        let mut spin = Spin::new(self.world().patience(PATIENCE));
         loop {
+            self.world().poll();
             if let Some(task) = self.shared_under(root, reach) {
                 return Some(task);
             }
@@ -113,7 +114,11 @@ impl Worker {
                 self.pool().submit(task);
                 may_steal = false;
             }
-            if !spin.pause() {
+            // No chain leads through another process, so this finish may well depend on a task
+            // that its waiter must leave to a stand-in.
+            let is_in_the_way =
+                self.world().config.rank().is_some() && !self.pool().inbox.is_empty();
+            if is_in_the_way || !spin.pause() {
                 return None;
             }
         }

@@ -47,6 +47,8 @@ pub struct Parallel<I> {
 impl<I: Items> Parallel<I> {
     /// Gives each live place one block of the items, in order, to split among its workers.
     ///
+    /// The loop then panics if any place is in another process.
+    ///
     /// # Examples
     ///
     /// ```

@@ -1,0 +1,16 @@
+//! Remote tasks, through the public API. With the `mpi` feature, they run on MPI ranks as well.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod tasks;
+
+mod anywhere;
+mod in_process;
+
+#[cfg(feature = "mpi")]
+mod deaths;
+#[cfg(feature = "mpi")]
+mod job;
+#[cfg(feature = "mpi")]
+mod ranks;
