@@ -15,6 +15,16 @@ pub fn command(program: &str, flags: &str) -> Command {
     command
 }
 
+/// The script that starts an MPI job on this host, and ends it at a deadline.
+pub const LAUNCHER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/mpirun-local");
+
+/// As [`command`], for a program that `mpirun` starts with its own `options`.
+pub fn job(options: &str, program: &str, flags: &str) -> Command {
+    let mut command = command(LAUNCHER, options);
+    command.arg(program).args(flags.split_whitespace());
+    command
+}
+
 /// A program that has ended.
 #[derive(Debug)]
 pub struct Run {
@@ -47,6 +57,13 @@ impl Run {
     pub fn success(self) -> String {
         assert!(self.status.success() && self.stderr.is_empty(), "{self:?}");
         self.stdout
+    }
+
+    /// Asserts that the program succeeded, and returns its stdout and its stderr.
+    #[track_caller]
+    pub fn outputs(self) -> (String, String) {
+        assert!(self.status.success(), "{self:?}");
+        (self.stdout, self.stderr)
     }
 
     /// Asserts that the program exited with `code` and nothing on stdout, and returns its stderr.

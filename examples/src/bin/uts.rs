@@ -3,14 +3,13 @@
 //! This file sends the work and collects the results. `examples::uts` divides it.
 
 use std::process::ExitCode;
-use std::time::Instant;
 
 use async_finish::{FinishError, Place, Runtime, try_finish};
 use clap::builder::RangedU64ValueParser;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
-use examples::console::{self, Progress, grouped};
-use examples::uts::{Flags, Ledger, Outcome, Piece, Report};
+use examples::console;
+use examples::uts::{Flags, Ledger, Outcome, Piece, search};
 
 /// Counts the nodes of an unbalanced tree across several places, and checks the result against
 /// the published figures.
@@ -37,39 +36,14 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(cli: &Cli, mut ledger: Ledger) -> console::Result {
+fn run(cli: &Cli, ledger: Ledger) -> console::Result {
     let runtime = Runtime::builder()
         .places(cli.places)
         .workers_per_place(ledger.workers())
         .protocol(cli.flags.protocol)
         .build()?;
 
-    let start = Instant::now();
-    runtime.run(|| search(&mut ledger))?;
-    let report = Report {
-        ledger: &ledger,
-        protocol: cli.flags.protocol,
-        time: start.elapsed(),
-        messages: runtime.stats().messages,
-    };
-    console::print(&report)?;
-    Ok(report.check()?)
-}
-
-fn search(ledger: &mut Ledger) -> Result<(), FinishError> {
-    let mut progress = Progress::new(ledger.tree().published().nodes);
-    while let Some(round) = ledger.deal() {
-        let results = walk_all(&round);
-        for ((place, piece), result) in round.into_iter().zip(results) {
-            ledger.settle(place, piece, result)?;
-        }
-        let nodes = ledger.counts().nodes;
-        progress.update(nodes, || match ledger.losses().len() {
-            0 => format!("{} nodes", grouped(nodes)),
-            dead => format!("{} nodes, {dead} dead", grouped(nodes)),
-        });
-    }
-    Ok(())
+    runtime.run(|| search(&runtime, cli.flags.protocol, ledger, walk_all))
 }
 
 /// Walks every piece at its place, all at once, and returns their results in order.

@@ -18,6 +18,7 @@ mod ledger;
 mod node;
 mod piece;
 mod report;
+mod search;
 mod tree;
 
 pub use counts::Counts;
@@ -26,4 +27,5 @@ pub use ledger::{Ledger, Loss};
 pub use node::Node;
 pub use piece::{Outcome, Piece};
 pub use report::Report;
+pub use search::search;
 pub use tree::{ParseTreeError, Tree};

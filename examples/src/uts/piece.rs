@@ -11,6 +11,7 @@ const STRIDE: u64 = 1024;
 
 /// Some subtrees, and how far to walk them.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub struct Piece {
     /// The tree that they are part of.
     pub tree: Tree,
@@ -24,6 +25,7 @@ pub struct Piece {
 
 /// What came of a [`Piece`].
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub struct Outcome {
     /// The nodes that were walked.
     pub counts: Counts,
@@ -38,11 +40,16 @@ impl Piece {
     ///
     /// If the piece is doomed and this place cannot be killed.
     pub fn walk(&self) -> Outcome {
+        self.walk_or(|| kill(here()).expect("only a place that may die is doomed"))
+    }
+
+    /// Walks the piece at this place, and calls `die` partway if it is doomed.
+    pub fn walk_or(&self, die: impl FnOnce()) -> Outcome {
         let outcome = Mutex::default();
         finish(|s| {
             self.explore(s, self.subtrees.clone(), &outcome);
             if self.doomed {
-                kill(here()).expect("only a place that may die is doomed");
+                die();
             }
         });
         outcome.into_inner().expect("no task panicked")

@@ -8,6 +8,7 @@ use super::{Counts, Node};
 
 /// One of the benchmark's sample trees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub enum Tree {
     /// Bushy and shallow, with 4 million nodes.
     T1,
