@@ -36,6 +36,10 @@ pub struct Flags {
     #[arg(value_parser = duration, allow_hyphen_values = true)]
     latency: Vec<Duration>,
 
+    /// Use the ranks of the MPI job that started this program as the places, and skip recovery
+    #[arg(long, conflicts_with_all = ["places", "latency"])]
+    pub ranks: bool,
+
     /// Patterns, by number or name [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = case)]
     pattern: Vec<Case>,

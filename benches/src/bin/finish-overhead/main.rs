@@ -7,6 +7,8 @@ mod plan;
 
 // How.
 mod measure;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod recovery;
 mod row;
 mod timing;
@@ -40,6 +42,14 @@ fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags, plan: &Plan) -> console::Result {
+    if flags.ranks {
+        #[cfg(feature = "mpi")]
+        return ranks::run(flags, plan);
+        #[cfg(not(feature = "mpi"))]
+        return Err("--ranks needs a build with `--features mpi`".into());
+    }
     let outputs = Outputs::open(flags)?;
-    outputs.write(&measure::run(plan)?)
+    let sampler =
+        |setting, protocol, pattern| timing::sample(setting, protocol, pattern, plan.sample_time);
+    outputs.write(&measure::run(plan, &sampler)?)
 }

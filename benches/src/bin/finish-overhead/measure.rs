@@ -3,9 +3,13 @@
 use async_finish::Protocol;
 use examples::console::{Progress, Result};
 
+use crate::pattern::Pattern;
 use crate::plan::{Case, PROTOCOLS, Plan, Setting};
+use crate::recovery;
 use crate::row::{Quartiles, Row, Sample};
-use crate::{recovery, timing};
+
+/// Takes one sample of a pattern.
+pub type Sampler<'a> = &'a dyn Fn(Setting, Protocol, Pattern) -> Result<Sample>;
 
 /// One protocol's part in a step.
 struct Contender {
@@ -21,10 +25,10 @@ impl Contender {
         }
     }
 
-    fn take_turn(&mut self, plan: &Plan, setting: Setting, case: Case) -> Result {
+    fn take_turn(&mut self, sampler: Sampler<'_>, setting: Setting, case: Case) -> Result {
         let protocol = self.protocol;
         let sample = match case {
-            Case::Pattern(pattern) => timing::sample(setting, protocol, pattern, plan.sample_time),
+            Case::Pattern(pattern) => sampler(setting, protocol, pattern),
             Case::Recovery => recovery::sample(setting, protocol),
         };
         let sample = sample.map_err(|error| format!("under {protocol}, {error}"))?;
@@ -43,7 +47,7 @@ impl Contender {
 }
 
 /// Measures every step. Rows come in order of latency, places, case and protocol.
-pub fn run(plan: &Plan) -> Result<Vec<Row>> {
+pub fn run(plan: &Plan, sampler: Sampler<'_>) -> Result<Vec<Row>> {
     let steps = plan.steps();
     let mut progress = Progress::new((steps.len() * plan.samples) as u64);
     let mut done = 0;
@@ -54,14 +58,20 @@ pub fn run(plan: &Plan) -> Result<Vec<Row>> {
             done += 1;
             progress.update(done, label);
         };
-        let step = step(plan, setting, case, tick);
+        let step = step(plan, sampler, setting, case, tick);
         rows.extend(step.map_err(|error| format!("{}: {error}", label()))?);
     }
     Ok(rows)
 }
 
 /// Measures one case in one setting, and calls `tick` when every protocol has had a turn.
-fn step(plan: &Plan, setting: Setting, case: Case, mut tick: impl FnMut()) -> Result<Vec<Row>> {
+fn step(
+    plan: &Plan,
+    sampler: Sampler<'_>,
+    setting: Setting,
+    case: Case,
+    mut tick: impl FnMut(),
+) -> Result<Vec<Row>> {
     let is_wanted = |protocol| plan.protocols.contains(&protocol);
     // The default protocol runs even if it is not wanted, as the baseline.
     let mut contenders = PROTOCOLS
@@ -73,7 +83,7 @@ fn step(plan: &Plan, setting: Setting, case: Case, mut tick: impl FnMut()) -> Re
 
     for _ in 0..plan.samples {
         for contender in &mut contenders {
-            contender.take_turn(plan, setting, case)?;
+            contender.take_turn(sampler, setting, case)?;
         }
         contenders.rotate_left(1);
         tick();

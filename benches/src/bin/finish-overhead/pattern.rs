@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use async_finish::{Place, Protocol, Scope, at, finish, here, places};
+use async_finish::{Place, Protocol, Scope, finish, here, places};
 
 const LOCAL_TASKS: u64 = 100;
 
@@ -76,58 +76,97 @@ impl Pattern {
         }
     }
 
-    /// Runs the pattern once. Each task marks the tally.
-    pub fn run(self, tally: &Tally) {
+    /// Runs the pattern once. Each task leaves a mark.
+    pub fn run(self, way: impl Way) {
         match self {
-            Self::Empty => finish(|_| ()),
-            Self::Local => local(tally),
-            Self::Single => finish(|s| send(s, next_place(), tally, |_| ())),
-            Self::FanOut => finish(|s| fan_out(s, tally, |_| ())),
-            Self::FanOutBack => {
-                let home = here();
-                finish(|s| fan_out(s, tally, move |s| send(s, home, tally, |_| ())));
-            }
-            Self::FanOutLocal => finish(|s| fan_out(s, tally, |_| local(tally))),
-            Self::AllToAll => finish(|s| fan_out(s, tally, |s| fan_out(s, tally, |_| ()))),
-            Self::AllToAllNested => finish(|s| fan_out(s, tally, |_| Self::FanOut.run(tally))),
-            Self::Tree => tree(tally),
-            Self::Ring => ring(here(), tally),
+            Self::Empty => way.finish(|_| ()),
+            Self::Local => local(way),
+            Self::Single => way.finish(|s| way.send(s, next_place(), Then::Stop)),
+            Self::FanOut => way.finish(|s| fan_out(way, s, Then::Stop)),
+            Self::FanOutBack => way.finish(|s| fan_out(way, s, Then::SendTo(here()))),
+            Self::FanOutLocal => way.finish(|s| fan_out(way, s, Then::Local)),
+            Self::AllToAll => way.finish(|s| fan_out(way, s, Then::FanOut)),
+            Self::AllToAllNested => way.finish(|s| fan_out(way, s, Then::FinishFanOut)),
+            Self::Tree => tree(way),
+            Self::Ring => ring(way, here()),
         }
     }
 }
 
-fn send<'s>(
-    s: &Scope<'s>,
-    place: Place,
-    tally: &'s Tally,
-    then: impl FnOnce(&Scope<'s>) + Send + 's,
-) {
-    s.async_at(place, move |s| {
-        tally.mark();
-        then(s);
-    });
+/// How a pattern opens its finishes, and how its tasks travel and are counted.
+pub trait Way: Copy + Send {
+    fn finish<'s>(self, body: impl FnOnce(&Scope<'s>));
+
+    /// Sends a task that calls [`Then::run`].
+    fn send<'s>(self, s: &Scope<'s>, place: Place, then: Then)
+    where
+        Self: 's;
+
+    fn mark(self);
 }
 
-fn fan_out<'s>(s: &Scope<'s>, tally: &'s Tally, then: impl FnOnce(&Scope<'s>) + Copy + Send + 's) {
-    places().for_each(|place| send(s, place, tally, then));
+/// Within one process, tasks are closures that borrow the tally.
+impl Way for &Tally {
+    fn finish<'s>(self, body: impl FnOnce(&Scope<'s>)) {
+        finish(body);
+    }
+
+    fn send<'s>(self, s: &Scope<'s>, place: Place, then: Then)
+    where
+        Self: 's,
+    {
+        s.async_at(place, move |s| then.run(self, s));
+    }
+
+    fn mark(self) {
+        Tally::mark(self);
+    }
 }
 
-fn local(tally: &Tally) {
-    finish(|s| (0..LOCAL_TASKS).for_each(|_| s.spawn(|_| tally.mark())));
+/// What a task that was sent does after leaving its mark.
+#[derive(Clone, Copy)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+pub enum Then {
+    Stop,
+    SendTo(Place),
+    Local,
+    FanOut,
+    FinishFanOut,
+    Tree,
+    RingTo(Place),
 }
 
-fn tree(tally: &Tally) {
-    let children = places().skip(2 * here().index() + 1).take(2);
-    finish(|s| children.for_each(|child| send(s, child, tally, |_| tree(tally))));
-}
-
-fn ring(home: Place, tally: &Tally) {
-    at(next_place(), || {
-        tally.mark();
-        if here() != home {
-            ring(home, tally);
+impl Then {
+    pub fn run<'s>(self, way: impl Way + 's, s: &Scope<'s>) {
+        way.mark();
+        match self {
+            Self::SendTo(home) => way.send(s, home, Self::Stop),
+            Self::Local => local(way),
+            Self::FanOut => fan_out(way, s, Self::Stop),
+            Self::FinishFanOut => Pattern::FanOut.run(way),
+            Self::Tree => tree(way),
+            Self::RingTo(home) if here() != home => ring(way, home),
+            Self::RingTo(_) | Self::Stop => {}
         }
-    });
+    }
+}
+
+fn fan_out<'s>(way: impl Way + 's, s: &Scope<'s>, then: Then) {
+    places().for_each(|place| way.send(s, place, then));
+}
+
+fn local(way: impl Way) {
+    way.finish(|s| (0..LOCAL_TASKS).for_each(|_| s.spawn(move |_| way.mark())));
+}
+
+fn tree(way: impl Way) {
+    let children = places().skip(2 * here().index() + 1).take(2);
+    way.finish(|s| children.for_each(|child| way.send(s, child, Then::Tree)));
+}
+
+/// A finish over one task, which is what `at` is.
+fn ring(way: impl Way, home: Place) {
+    way.finish(|s| way.send(s, next_place(), Then::RingTo(home)));
 }
 
 fn next_place() -> Place {
@@ -153,16 +192,16 @@ impl Tally {
 
     /// Compares the number of marks with the number there should be.
     pub fn check(self, expected: u64) -> Result<(), String> {
-        match self
-            .0
-            .into_iter()
-            .map(|counter| counter.0.into_inner())
-            .sum::<u64>()
-        {
-            ran if ran == expected => Ok(()),
-            ran => Err(format!("{expected} tasks should have run, not {ran}")),
-        }
+        let marks = self.0.into_iter().map(|counter| counter.0.into_inner());
+        check_marks(marks.sum(), expected)
     }
+}
+
+pub fn check_marks(ran: u64, expected: u64) -> Result<(), String> {
+    if ran == expected {
+        return Ok(());
+    }
+    Err(format!("{ran} tasks ran, but {expected} should have"))
 }
 
 #[cfg(test)]

@@ -16,6 +16,7 @@ pub const PROTOCOLS: [Protocol; 4] = [
 ];
 
 /// Every case is measured in every setting, under every protocol that can run it.
+#[cfg_attr(feature = "mpi", derive(Clone))]
 pub struct Plan {
     pub places: Vec<usize>,
     pub latencies: Vec<Duration>,

@@ -1,4 +1,4 @@
-//! Times a pattern on a runtime in this process.
+//! Times a pattern.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -21,30 +21,37 @@ pub fn sample(
     length: Duration,
 ) -> Result<Sample> {
     let runtime = setting.start(protocol)?;
+    calibrated(length, |runs| {
+        let tally = Tally::new(setting.places);
+        let sample = batch(&runtime, setting, runs, || pattern.run(&tally))?;
+        tally.check(runs * pattern.tasks(setting.places))?;
+        Ok(sample)
+    })
+}
+
+/// Takes batches of more and more runs, until it can take one of about `length`.
+pub fn calibrated(length: Duration, batch: impl Fn(u64) -> Result<Sample>) -> Result<Sample> {
     let length = length.as_nanos() as f64;
     let mut runs = 1;
     loop {
-        let nanos = batch(&runtime, setting, pattern, runs)?.nanos;
+        let nanos = batch(runs)?.nanos;
         if nanos * runs as f64 >= length / 16.0 {
-            let runs = (length / nanos.max(1.0)) as u64;
-            return batch(&runtime, setting, pattern, runs.max(1));
+            return batch(((length / nanos.max(1.0)) as u64).max(1));
         }
         runs *= 4;
     }
 }
 
 /// The mean cost of `runs` runs in a row.
-fn batch(runtime: &Runtime, setting: Setting, pattern: Pattern, runs: u64) -> Result<Sample> {
-    let tally = Tally::new(setting.places);
+pub fn batch(runtime: &Runtime, setting: Setting, runs: u64, run: impl Fn()) -> Result<Sample> {
     let before = runtime.stats().messages;
     let timed = || {
         let start = Instant::now();
-        (0..runs).for_each(|_| pattern.run(&tally));
+        (0..runs).for_each(|_| run());
         start.elapsed()
     };
     // Within a finish the thread is a worker already, so entering the pool is not timed.
     let time = runtime.run(|| finish(|_| timed()));
-    tally.check(runs * pattern.tasks(setting.places))?;
     Ok(Sample {
         nanos: time.as_nanos() as f64 / runs as f64,
         messages: (final_messages(runtime, setting)? - before) as f64 / runs as f64,

@@ -1,0 +1,92 @@
+//! Times the patterns across the ranks of an MPI job.
+//!
+//! A job has one runtime, so each finish names its protocol. A dead rank stays dead, so there is
+//! no recovery to sample.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use async_finish::{Place, Protocol, RemoteTask, Runtime, Scope, call, finish_with, places};
+use examples::console::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::flags::Flags;
+use crate::output::Outputs;
+use crate::pattern::{Pattern, Then, Way, check_marks};
+use crate::plan::{Case, Plan, Setting};
+use crate::{measure, timing};
+
+/// The tasks that have run at this rank. The end of their finish orders them before `TakeMarks`.
+static MARKS: AtomicU64 = AtomicU64::new(0);
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Under(Protocol);
+
+impl Way for Under {
+    fn finish<'s>(self, body: impl FnOnce(&Scope<'s>)) {
+        finish_with(self.0, body).expect("no task of a pattern fails");
+    }
+
+    fn send<'s>(self, s: &Scope<'s>, place: Place, then: Then)
+    where
+        Self: 's,
+    {
+        s.send(place, Task(self, then));
+    }
+
+    fn mark(self) {
+        MARKS.fetch_add(1, Relaxed);
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Task(Under, Then);
+
+impl RemoteTask for Task {
+    type Output = ();
+
+    fn run(self, s: &Scope<'_>) {
+        self.1.run(self.0, s);
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct TakeMarks;
+
+impl RemoteTask for TakeMarks {
+    type Output = u64;
+
+    fn run(self, _: &Scope<'_>) -> u64 {
+        MARKS.swap(0, Relaxed)
+    }
+}
+
+pub fn run(flags: &Flags, plan: &Plan) -> Result {
+    let builder = Runtime::builder().workers_per_place(1);
+    let builder = builder.register::<Task>().register::<TakeMarks>();
+    builder.launch(|runtime| {
+        let mut plan = plan.clone();
+        (plan.places, plan.latencies) = (vec![places().len()], vec![Duration::ZERO]);
+        plan.cases.retain(|&case| case != Case::Recovery);
+        if places().len() < 2 {
+            return Err("--ranks needs at least 2, as in `mpirun -n 2 finish-overhead`".into());
+        } else if plan.steps().is_empty() {
+            return Err("nothing to measure: --ranks skips recovery".into());
+        }
+
+        let outputs = Outputs::open(flags)?;
+        let sampler = |setting: Setting, protocol, pattern: Pattern| {
+            timing::calibrated(plan.sample_time, |runs| {
+                let sample =
+                    timing::batch(runtime, setting, runs, || pattern.run(Under(protocol)))?;
+                let marks = places().map(|place| Ok(call(place, TakeMarks)?));
+                check_marks(
+                    marks.sum::<Result<u64>>()?,
+                    runs * pattern.tasks(setting.places),
+                )?;
+                Ok(sample)
+            })
+        };
+        outputs.write(&measure::run(&plan, &sampler)?)
+    })?
+}
