@@ -4,11 +4,12 @@
 //! a tiny task is worth. So a consumer takes batches, and doesn't come back too soon. If it still
 //! outruns its stealing, it asks the producer to hand tasks over, which costs neither a miss.
 
+use std::iter;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{hint, iter};
 
 use super::Worker;
+use crate::sync::Spin;
 use crate::task::Task;
 
 /// How many tasks are stolen at once from a deque that has `LONG_DEQUE` or more.
@@ -56,9 +57,9 @@ impl Worker {
         {
             victim.begged.store(true, Relaxed);
         }
-        while is_early() {
-            hint::spin_loop();
-        }
+        // It yields, as the producer may be waiting for this CPU.
+        let mut spin = Spin::new(PACE * STEAL_BATCH as u32);
+        while spin.pause() && is_early() {}
     }
 
     /// Moves the current group's newest tasks to the inbox, if a thief has asked for some.
