@@ -96,3 +96,21 @@ pub use place::{Place, here, places};
 pub use remote::{RemoteTask, call};
 pub use runtime::{Runtime, Stats};
 pub use scope::Scope;
+
+/// Compiles and runs the code in the README and the manual.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/guide.md")]
+    struct Guide;
+    #[doc = include_str!("../../docs/patterns.md")]
+    struct Patterns;
+    #[doc = include_str!("../../docs/blocking.md")]
+    struct Blocking;
+    #[doc = include_str!("../../docs/resilience.md")]
+    struct Resilience;
+    #[cfg(feature = "serde")]
+    #[doc = include_str!("../../docs/cluster.md")]
+    struct Cluster;
+}

@@ -19,7 +19,8 @@ impl Count {
         self.0.load(Acquire)
     }
 
-    /// Takes more units. The caller holds one already.
+    /// Takes more units. Nobody can be about to act on a zero: the caller holds a unit of this
+    /// count, or of one that the waiter awaits first.
     pub(crate) fn add(&self, units: u64) {
         // Ordering: needs none, as for a reference count. A unit reaches another thread
         // through a queue, which orders this before that thread's `sub`.
