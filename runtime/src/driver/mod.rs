@@ -102,6 +102,7 @@ pub(crate) unsafe fn send(worker: &Worker, group: *const Group, target: Place, c
             unreachable!("the scope enforces SPMD's rule");
         }
     });
+    worker.count_spawn();
 }
 
 /// The record that a group's tasks spawn under. A root gets its own on first use.

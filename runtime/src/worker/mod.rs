@@ -19,7 +19,7 @@ use crate::task::{Arena, Group, Task};
 use crate::unwind::Relayed;
 use crate::world::{Site, World};
 
-/// How many pushes pass between two checkpoints.
+/// How many spawns pass between two checkpoints.
 const CHECKPOINT: u32 = 128;
 /// How long shared work may go untouched by a place that keeps spawning.
 const STARVATION: Duration = Duration::from_millis(20);
@@ -135,6 +135,12 @@ impl Worker {
     pub(crate) fn push(&self, task: Task) {
         self.deque.push(task);
         self.pool().notify();
+        self.count_spawn();
+    }
+
+    /// Follows each spawn, here or elsewhere.
+    #[inline]
+    pub(crate) fn count_spawn(&self) {
         let left = self.until_checkpoint.get() - 1;
         self.until_checkpoint.set(left);
         if left == 0 {
@@ -168,6 +174,10 @@ impl Worker {
     #[cold]
     fn checkpoint(&self) {
         self.until_checkpoint.set(CHECKPOINT);
+        if self.current().is_null() {
+            // Inside `blocking`, with no turn.
+            return;
+        }
         let pool = self.pool();
         if self.seat.is_poked() {
             pool.resume(&self.seat);

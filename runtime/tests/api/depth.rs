@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::hint::black_box;
-use std::thread;
 
 use async_finish::{at, finish, join, try_finish};
 
@@ -85,8 +84,8 @@ fn a_deep_chain_of_calls_between_places_ends() {
 #[test]
 fn a_caller_with_a_small_stack_leaves_its_tasks_to_the_pool() {
     run(pool(1, 1), |runtime| {
-        thread::scope(|threads| {
-            let small = thread::Builder::new().stack_size(128 << 10);
+        std::thread::scope(|threads| {
+            let small = std::thread::Builder::new().stack_size(128 << 10);
             let caller = small.spawn_scoped(threads, || runtime.run(|| chain(10_000, || ())));
             assert_eq!(caller.unwrap().join().unwrap(), 10_000);
         });

@@ -34,6 +34,23 @@ fn builder() -> Builder {
 }
 
 #[test]
+fn a_place_that_keeps_spawning_elsewhere_starves_nobody() {
+    run(pool(3, 1).detect_blocking(false), |_| {
+        let (hogging, stop) = (Gate::default(), AtomicBool::new(false));
+        finish(|s| {
+            s.async_at(P1, |s| {
+                hogging.open();
+                while !stop.load(Relaxed) {
+                    s.async_at(P2, |_| ());
+                }
+            });
+            hogging.wait();
+            at(P1, || stop.store(true, Relaxed));
+        });
+    });
+}
+
+#[test]
 fn a_task_from_another_place_is_not_starved() {
     for hog in HOGS {
         run(builder(), move |_| {
