@@ -1,8 +1,8 @@
-//! Everything that threads use to meet: the only module that names them.
+//! Everything that the scheduler's threads use to meet.
 //!
 //! The loom models compile the rest of the crate against a module of their own
 //! with the same items, so whatever bypasses this one is invisible to them.
-//! `Arc` does, on purpose: it only keeps memory alive.
+//! `Arc` and `OnceLock` do, on purpose, and so do `os` and the MPI transport.
 //!
 //! The locks are std's. A parking lot keeps one table for the whole process, and
 //! a forked child can inherit a bucket of it locked.

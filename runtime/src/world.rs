@@ -42,6 +42,7 @@ pub(crate) struct Site {
     alerts: AtomicUsize,
     /// Set under the lock of place 0's driver, as the store hears of the death. A thread that
     /// hasn't seen it yet is one that the death hasn't reached; the store ignores its reports.
+    /// For another rank, it is set under the lock of the wire, which carries all its messages.
     dead: AtomicBool,
 }
 

@@ -2,6 +2,8 @@
 
 mod affinity;
 #[cfg(feature = "mpi")]
+mod exit;
+#[cfg(feature = "mpi")]
 mod fuse;
 mod probe;
 mod process;
@@ -10,6 +12,8 @@ mod stack;
 use std::io::{self, Write};
 
 pub(crate) use affinity::{allowed_cpus, pin_to};
+#[cfg(feature = "mpi")]
+pub(crate) use exit::exit_now;
 #[cfg(feature = "mpi")]
 pub(crate) use fuse::Fuse;
 pub(crate) use probe::Probe;

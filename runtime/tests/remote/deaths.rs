@@ -3,7 +3,9 @@
 use std::time::Duration;
 use std::{process, thread};
 
-use async_finish::{Place, Protocol, Runtime, blocking, call, finish, places, try_finish};
+use async_finish::{
+    Place, Protocol, RemoteTask, Runtime, Scope, blocking, call, finish, kill, places, try_finish,
+};
 use libc::{SIGKILL, SIGSTOP};
 
 use crate::common::*;
@@ -183,4 +185,36 @@ fn the_others_give_up_on_a_silent_rank_0() {
         "rank 2 exits, as rank 0 has not",
     ];
     assert_mentions(&outcome.stderr, &reasons);
+}
+
+/// Tasks on other threads may be borrowing from them.
+#[test]
+fn a_killed_rank_destroys_no_thread_locals() {
+    struct Loud;
+
+    impl Drop for Loud {
+        fn drop(&mut self) {
+            eprintln!("<destroyed>");
+        }
+    }
+
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Die;
+
+    impl RemoteTask for Die {
+        type Output = ();
+
+        fn run(self, _: &Scope<'_>) {
+            thread_local!(static LOUD: Loud = const { Loud });
+            LOUD.with(|_| kill(P1).unwrap());
+        }
+    }
+
+    let outcomes = Job::on(2).passes(&[Protocol::Optimistic], |protocol| {
+        let result = builder(protocol)
+            .register::<Die>()
+            .launch(|_| call(P1, Die));
+        assert_eq!(failures(result.unwrap()), [died(P1)]);
+    });
+    assert!(!outcomes[0].stderr.contains("<destroyed>"));
 }

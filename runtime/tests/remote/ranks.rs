@@ -55,6 +55,15 @@ fn one_rank_with_a_bad_setting_stops_them_all() {
 }
 
 #[test]
+fn one_rank_that_is_refused_a_thread_stops_them_all() {
+    let set_up = |builder: Builder| match rank() {
+        1 => builder.stack_size(usize::MAX / 4),
+        _ => builder,
+    };
+    refuses(set_up, &["at rank 1, the system refused to start a thread"]);
+}
+
+#[test]
 fn simulated_latency_is_refused() {
     let set_up = |builder: Builder| builder.latency(Duration::from_millis(1));
     refuses(set_up, &["latency is set"]);

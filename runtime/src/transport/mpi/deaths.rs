@@ -3,14 +3,14 @@
 //! Rank 0 and each other rank trade heartbeats. Rank 0 alone declares a death. It tells the
 //! survivors before the store starts to recover, so on every stream the news comes first.
 
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{process, thread};
 
 use super::LEADER;
 use super::session::Session;
 use super::stream::{Control, Reader};
 use crate::place::Place;
-use crate::{driver, unwind};
+use crate::{driver, os, unwind};
 
 /// How many heartbeats a time-out lasts.
 pub(super) const BEATS: u32 = 8;
@@ -124,6 +124,6 @@ impl Session<'_> {
 
     /// Ends the process. Holding the wire keeps every other thread out of MPI meanwhile.
     pub(super) fn exit(&self) -> ! {
-        process::exit(1)
+        os::exit_now(1)
     }
 }

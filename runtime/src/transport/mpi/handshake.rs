@@ -11,14 +11,15 @@ use crate::builder::{BuildError, Builder};
 use crate::config::Config;
 use crate::os;
 use crate::place::Place;
+use crate::runtime::Runtime;
 
-/// Checks this rank's settings, and compares them with rank 0's. Every rank must take part.
-pub(super) fn agree(world: &SimpleCommunicator, builder: Builder) -> Result<Config, BuildError> {
+/// Checks this rank's settings against rank 0's, and starts its threads. Every rank must take part.
+pub(super) fn start(world: &SimpleCommunicator, builder: Builder) -> Result<Runtime, BuildError> {
     let rank = world.rank();
     let ours = manifest(&builder.config);
     let leaders = broadcast(world, 0, &ours);
     let verdict = settle(world, builder).and_then(|config| match compare(rank, &ours, &leaders) {
-        None => Ok(config),
+        None => Runtime::start(config).map_err(|error| format!("at rank {rank}, {error}")),
         Some(difference) => Err(difference),
     });
 

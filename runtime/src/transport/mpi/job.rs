@@ -87,7 +87,7 @@ fn take_part(builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
 
 /// Starts the runtime, hands it to the caller of `launch`, and carries its messages to the end.
 fn serve(ranks: &SimpleCommunicator, builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
-    let runtime = match handshake::agree(ranks, builder).and_then(Runtime::start) {
+    let runtime = match handshake::start(ranks, builder) {
         Ok(runtime) => runtime,
         Err(error) => return drop(start.send(Err(error))),
     };
