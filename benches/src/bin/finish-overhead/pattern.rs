@@ -214,7 +214,7 @@ mod tests {
         tally.mark();
         assert_eq!(
             tally.check(2).unwrap_err(),
-            "2 tasks should have run, not 1"
+            "1 tasks ran, but 2 should have"
         );
     }
 }
