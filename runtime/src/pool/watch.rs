@@ -28,10 +28,10 @@ pub(crate) struct Watch {
 
 #[derive(Default)]
 struct History {
-    /// The member's `awake_since`. A thread that has parked in between starts afresh.
+    /// The member's `awake_since`. A thread that has parked, or is new to the seat, starts afresh.
     awake_since: u64,
-    /// The last sample: whose, its CPU time, and when.
-    sample: Option<(Probe, Duration, Instant)>,
+    /// The thread's CPU time at the last look, and when that was.
+    sample: Option<(Duration, Instant)>,
     /// Looks in a row that found the thread asleep, or silent.
     strikes: u32,
 }
@@ -58,22 +58,18 @@ impl History {
             return Sight::Hidden;
         };
         let now = Instant::now();
-        match self.sample.replace((probe, cpu, now)) {
-            Some((last, last_cpu, then)) if last == probe => {
-                let used = cpu.saturating_sub(last_cpu);
-                if used * BUSY_SHARE > now - then {
-                    Sight::Asleep(false)
-                } else if stuck && used.is_zero() {
-                    // Spares the read below for the many threads that stay blocked.
-                    Sight::Asleep(true)
-                } else {
-                    probe.is_asleep().map_or(Sight::Hidden, Sight::Asleep)
-                }
-            }
-            _ => {
-                self.strikes = 0;
-                Sight::First
-            }
+        let Some((last_cpu, then)) = self.sample.replace((cpu, now)) else {
+            self.strikes = 0;
+            return Sight::First;
+        };
+        let used = cpu.saturating_sub(last_cpu);
+        if used * BUSY_SHARE > now - then {
+            Sight::Asleep(false)
+        } else if stuck && used.is_zero() {
+            // Spares the read below for the many threads that stay blocked.
+            Sight::Asleep(true)
+        } else {
+            probe.is_asleep().map_or(Sight::Hidden, Sight::Asleep)
         }
     }
 }
