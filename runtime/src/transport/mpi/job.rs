@@ -14,6 +14,7 @@ use mpi::Threading;
 use mpi::topology::SimpleCommunicator;
 
 use super::link::Link;
+use super::progress::Pulse;
 use super::session::Wire;
 use super::{Cluster, LEADER, handshake};
 use crate::builder::{BuildError, Builder};
@@ -96,9 +97,10 @@ fn serve(ranks: &SimpleCommunicator, builder: Builder, start: Sender<Result<Runt
     // SAFETY: `take_part` checked the threading level, and calls MPI again only after this returns.
     let link = unsafe { Link::new(ranks) };
     *cluster.wire.lock() = Some(Wire::new(link, world.config.places));
+    let pulse = Pulse::start(world.config.remote.timeout);
     drop(start.send(Ok(runtime)));
 
-    cluster.make_progress(&world);
+    cluster.make_progress(&world, pulse);
     cluster.session(&world, |session| session.drain());
     *cluster.wire.lock() = None;
 }

@@ -27,11 +27,10 @@ const TASKS_AT_A_TIME: usize = 128;
 
 impl Cluster {
     /// Returns when this rank and its partners have said goodbye.
-    pub(super) fn make_progress(&self, world: &World) {
+    pub(super) fn make_progress(&self, world: &World, mut pulse: Pulse) {
         let parker = Parker::new();
         self.progress.get_or_init(|| parker.unparker());
         let pool = &world.site(self.here).pool;
-        let mut pulse = Pulse::new(world.config.remote.timeout);
         let (mut quiet_since, mut polls_seen, mut tasks) = (Instant::now(), 0, 0);
         loop {
             let now = Instant::now();
@@ -76,7 +75,7 @@ impl Cluster {
 }
 
 /// The times of a rank's heartbeats.
-struct Pulse {
+pub(super) struct Pulse {
     timeout: Duration,
     /// `None` if that is beyond the clock's range.
     next: Option<Instant>,
@@ -85,11 +84,20 @@ struct Pulse {
 }
 
 impl Pulse {
-    fn new(timeout: Duration) -> Self {
-        Self {
+    /// Lights the fuse, so it comes before the rank runs anything.
+    pub(super) fn start(timeout: Duration) -> Self {
+        let pulse = Self {
             timeout,
             next: Some(Instant::now()),
             fuse: Fuse::new(),
+        };
+        pulse.light_fuse();
+        pulse
+    }
+
+    fn light_fuse(&self) {
+        if let Some(fuse) = &self.fuse {
+            fuse.light(self.timeout.saturating_mul(2));
         }
     }
 
@@ -102,9 +110,7 @@ impl Pulse {
             return;
         }
         self.next = now.checked_add(self.timeout / BEATS);
-        if let Some(fuse) = &self.fuse {
-            fuse.light(self.timeout.saturating_mul(2));
-        }
+        self.light_fuse();
         session.beat();
     }
 }
