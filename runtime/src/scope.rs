@@ -64,14 +64,7 @@ impl<'s> Scope<'s> {
     /// ```
     #[inline]
     pub fn spawn(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) {
-        self.spawn_named(task);
-    }
-
-    #[inline]
-    pub(crate) fn spawn_named(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> TaskId {
-        let closure = Self::erase(task);
-        // SAFETY: the closure lives for `'s`, which outlives the finish.
-        unsafe { self.share.spawn(closure) }
+        self.queue_here::<false>(task);
     }
 
     /// Queues `task` at `place`. X10 writes this `at (place) async`.
@@ -105,18 +98,7 @@ impl<'s> Scope<'s> {
     /// ```
     #[track_caller]
     pub fn async_at(&self, place: Place, task: impl FnOnce(&Scope<'s>) + Send + 's) {
-        if !self.must_send_to(place) {
-            return self.spawn(task);
-        }
-        let (worker, group) = (self.share.worker(), self.share.group_ptr());
-        if worker.world().config.rank().is_some() {
-            refuse_closure(place);
-        }
-        let root = self.share.group().finish();
-        // SAFETY: the root waits for what is sent under it, and `'s` outlives the root.
-        let task = unsafe { Task::new(&worker.arena, root, Self::erase(task)) };
-        // SAFETY: a scope is only lent to a running task or body, and the rule was checked.
-        unsafe { driver::send(worker, group, place, Cargo::Closure(task)) }
+        self.queue_at::<false>(place, task);
     }
 
     /// Drops this finish's unstarted tasks unrun, at all places, and any that are spawned later.
@@ -180,6 +162,37 @@ impl<'s> Scope<'s> {
 
     pub(crate) fn share(&self) -> &Share {
         &self.share
+    }
+
+    #[inline]
+    fn queue_here<const NAMED: bool>(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> TaskId {
+        let closure = Self::erase(task);
+        // SAFETY: the closure lives for `'s`, which outlives the finish.
+        unsafe { self.share.spawn::<NAMED>(closure) }
+    }
+
+    /// For `NAMED`, see [`TaskId`].
+    #[inline]
+    #[track_caller]
+    pub(crate) fn queue_at<const NAMED: bool>(
+        &self,
+        place: Place,
+        task: impl FnOnce(&Scope<'s>) + Send + 's,
+    ) -> TaskId {
+        if !self.must_send_to(place) {
+            return self.queue_here::<NAMED>(task);
+        }
+        let (worker, group) = (self.share.worker(), self.share.group_ptr());
+        if worker.world().config.rank().is_some() {
+            refuse_closure(place);
+        }
+        let root = self.share.group().finish();
+        // SAFETY: the root waits for what is sent under it, and `'s` outlives the root.
+        let task = unsafe { Task::new::<NAMED, _>(&worker.arena, root, Self::erase(task)) };
+        let id = task.id();
+        // SAFETY: a scope is only lent to a running task or body, and the rule was checked.
+        unsafe { driver::send(worker, group, place, Cargo::Closure(task)) };
+        id
     }
 
     /// Whether `target` is another place. Unwinds if a task may not be sent there.

@@ -1,8 +1,11 @@
 //! The handshakes of cancellation and of futures.
 
+use std::sync::Mutex;
+
 use super::props::{Gate, Mark, P1, failures, many_places, one_place, panic_quietly, run};
+use crate::config::Config;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{FailureKind, Protocol, blocking, finish, kill, try_finish};
+use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, try_finish};
 
 /// A worker that has seen the finish cancelled starts none of its tasks.
 #[test]
@@ -46,6 +49,75 @@ fn a_wait_against_its_future() {
         })
     });
     assert_eq!(stolen, [false, true]);
+}
+
+/// The task is in the spawner's deque, where its waiter and its spawner both go for it.
+#[test]
+fn a_fetch_against_the_owners_pop() {
+    let stolen = explore(Bound::tiers(3, 4), || {
+        run(one_place(2), |_| {
+            let (go, mark, slot) = (Gate::new(), Mark::default(), Slot::default());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| {
+                    go.wait();
+                    slot.take().wait().unwrap();
+                    assert!(mark.ran());
+                });
+                start_race();
+                slot.put(s.future(mark.task()));
+                go.open();
+            });
+            mark.was_stolen()
+        })
+    });
+    assert_eq!(stolen, [false, true]);
+}
+
+/// Place 1's only thread waits for a future at home, which waits for one at place 1. That is
+/// wanted before or after it reaches the inbox, and before or after the place jams.
+#[test]
+fn a_want_against_a_jam() {
+    let threads = explore(Bound::tiers(2, 3), || {
+        let config = Config {
+            max_threads: 1,
+            ..many_places(2, Protocol::Default)
+        };
+        run(config, |runtime| {
+            let (go, mark, slot) = (Gate::new(), Mark::default(), Slot::default());
+            set_up();
+            finish(|s| {
+                s.async_at(P1, |_| {
+                    go.wait();
+                    slot.take().wait().unwrap();
+                });
+                let relay = s.future(|s| {
+                    start_race();
+                    go.open();
+                    s.future_at(P1, mark.task()).wait().unwrap();
+                    end_race();
+                });
+                slot.put(relay);
+            });
+            assert!(mark.ran());
+            runtime.world.site(P1).pool.threads()
+        })
+    });
+    assert_eq!(threads, [2]);
+}
+
+/// Passes a handle to a task that is already running. A gate orders that; this doesn't.
+#[derive(Default)]
+struct Slot(Mutex<Option<TaskHandle<()>>>);
+
+impl Slot {
+    fn put(&self, handle: TaskHandle<()>) {
+        *self.0.lock().unwrap() = Some(handle);
+    }
+
+    fn take(&self) -> TaskHandle<()> {
+        self.0.lock().unwrap().take().unwrap()
+    }
 }
 
 /// The task kills its own place and runs on. The wait must end meanwhile.

@@ -1,13 +1,12 @@
 //! Tasks that return a value.
 
+use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
-use std::{fmt, mem};
 
 use super::signal::Signal;
 use crate::error::{Failure, FinishError};
-use crate::task::TaskId;
-use crate::worker::Worker;
+use crate::worker::{Ticket, Worker};
 use crate::{Place, Scope, context, unwind};
 
 impl<'s> Scope<'s> {
@@ -52,24 +51,16 @@ impl<'s> Scope<'s> {
         task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
     ) -> TaskHandle<T> {
         let worker = self.share().worker();
-        let source = worker.pool().place;
         let state = Arc::new(Signal::new(State::Queued));
         let promise = Promise {
             state: Arc::clone(&state),
-            route: [place, source],
+            route: [place, worker.pool().place],
         };
-        let task = move |s: &Scope<'s>| promise.keep(s, task);
-        let queued = if place == source {
-            Some((worker.seat().index, self.spawn_named(task)))
-        } else {
-            self.async_at(place, task);
-            None
-        };
+        let id = self.queue_at::<true>(place, move |s| promise.keep(s, task));
         TaskHandle {
             state,
-            place,
+            ticket: Ticket::new(self.share(), place, id),
             world: worker.world().address(),
-            queued,
         }
     }
 }
@@ -91,24 +82,23 @@ impl<'s> Scope<'s> {
 #[must_use = "use `spawn` for a task whose value is not needed"]
 pub struct TaskHandle<T> {
     state: Arc<Signal<State<T>>>,
-    place: Place,
+    ticket: Ticket,
     /// The address of the task's runtime.
     world: usize,
-    /// The seat in whose deque a local task was queued, and its name there.
-    queued: Option<(usize, TaskId)>,
 }
 
 enum State<T> {
     Queued,
     Running,
-    Done(Result<T, FinishError>),
+    /// `None` once the waiter has taken it.
+    Done(Option<Result<T, FinishError>>),
 }
 
 impl<T> TaskHandle<T> {
     /// Waits for the task to return, but not for the tasks that it spawned.
     ///
-    /// If the task is still in this thread's queue, it runs now. Otherwise this counts as
-    /// [`blocking`](crate::blocking), and another thread stands in, so such waits must fit in
+    /// If the task is queued at this place, it runs now, on this thread. Otherwise another thread
+    /// stands in. An awaited task starts even if waits have filled its place's
     /// [`max_threads_per_place`](crate::Builder::max_threads_per_place).
     ///
     /// # Errors
@@ -132,35 +122,50 @@ impl<T> TaskHandle<T> {
     pub fn wait(self) -> Result<T, FinishError> {
         context::with_seated(|worker| {
             let worker = worker.filter(|worker| worker.world().address() == self.world);
-            if let Some(worker) = worker {
-                self.run_if_queued(worker);
+            match worker {
+                Some(worker) if !worker.current().is_null() => self.wait_as(worker),
+                _ => self.state.wait(|state| self.outcome(state, worker)),
             }
-            self.state
-                .wait(|state| match mem::replace(state, State::Running) {
-                    State::Done(result) => Some(result),
-                    // A dead place's task may run on for long, and its value would be void.
-                    _ if worker.is_some_and(|worker| worker.world().site(self.place).is_dead()) => {
-                        Some(Err(FinishError::of(Failure::dead_place(self.place))))
-                    }
-                    _ => None,
-                })
         })
     }
 
-    fn run_if_queued(&self, worker: &Worker) {
-        if let Some((seat, id)) = self.queued
-            && (worker.pool().place, worker.seat().index) == (self.place, seat)
-            && self.state.with(|state| matches!(state, State::Queued))
-        {
-            worker.run_queued(id);
+    /// Waits on a thread that has a turn in the task's runtime.
+    fn wait_as(&self, worker: &Worker) -> Result<T, FinishError> {
+        let ready = |state: &mut State<T>| self.outcome(state, Some(worker));
+        let is_queued = || self.state.with(|state| matches!(state, State::Queued));
+
+        worker.run_queued(&self.ticket, is_queued);
+        self.state.poll(Some(worker), ready).unwrap_or_else(|| {
+            let _wanted = is_queued().then(|| worker.want(&self.ticket));
+            let park = || {
+                worker.doze(&self.ticket);
+                // The system may have refused this thread a stand-in.
+                worker.run_queued(&self.ticket, is_queued);
+            };
+            let unparker = &worker.seat().unparker;
+            self.state.sleep(Some(worker), unparker, park, ready)
+        })
+    }
+
+    fn outcome(
+        &self,
+        state: &mut State<T>,
+        worker: Option<&Worker>,
+    ) -> Option<Result<T, FinishError>> {
+        if let State::Done(result) = state {
+            return result.take();
         }
+        // A dead place's task may run on for long, and its value would be void.
+        let place = self.ticket.place;
+        let is_lost = worker?.world().site(place).is_dead();
+        is_lost.then(|| Err(FinishError::of(Failure::dead_place(place))))
     }
 }
 
 impl<T> fmt::Debug for TaskHandle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TaskHandle")
-            .field("place", &self.place)
+            .field("place", &self.ticket.place)
             .finish_non_exhaustive()
     }
 }
@@ -186,7 +191,7 @@ impl<T> Promise<T> {
         });
         if !share.worker().site().is_dead() {
             self.state.update(|state| {
-                *state = State::Done(result);
+                *state = State::Done(Some(result));
                 true
             });
         }
@@ -207,7 +212,7 @@ impl<T> Drop for Promise<T> {
             });
             let failure =
                 dead.map_or_else(|| Failure::cancelled(self.route[0]), Failure::dead_place);
-            *state = State::Done(Err(FinishError::of(failure)));
+            *state = State::Done(Some(Err(FinishError::of(failure))));
             true
         });
     }

@@ -10,67 +10,97 @@ use crate::{blocking, context, unwind};
 /// How long a waiter polls before it gives up its turn.
 const PATIENCE: Duration = Duration::from_micros(10);
 
-pub(super) struct Signal<T>(Mutex<(T, Vec<Unparker>)>);
+/// Its waits end when `ready` gives a value, and ask again after each update and each death.
+/// Like every wait, they unwind at a dead place, unless that is unwinding already.
+pub(super) struct Signal<T>(Mutex<Inner<T>>);
+
+struct Inner<T> {
+    state: T,
+    waiters: Vec<Unparker>,
+    /// How often `waiters` has been emptied.
+    round: u64,
+}
 
 impl<T> Signal<T> {
     pub(super) fn new(state: T) -> Self {
-        Self(Mutex::new((state, Vec::new())))
+        Self(Mutex::new(Inner {
+            state,
+            waiters: Vec::new(),
+            round: 0,
+        }))
     }
 
     /// Uses the state in a way that no waiter needs to hear of.
     pub(super) fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
-        f(&mut self.0.lock().0)
+        f(&mut self.0.lock().state)
     }
 
     /// Changes the state. If `change` returns `true`, the waiters look at it again.
     pub(super) fn update(&self, change: impl FnOnce(&mut T) -> bool) {
-        let mut guard = self.0.lock();
-        let (state, waiters) = &mut *guard;
-        let woken = if change(state) {
-            mem::take(waiters)
-        } else {
-            Vec::new()
-        };
-        drop(guard);
+        let mut inner = self.0.lock();
+        if !change(&mut inner.state) {
+            return;
+        }
+        inner.round += 1;
+        let woken = mem::take(&mut inner.waiters);
+        drop(inner);
         woken.iter().for_each(Unparker::unpark);
     }
 
-    /// Waits until `ready` gives a value. It is asked again after each update and each death.
-    ///
-    /// Like every wait, this unwinds at a dead place, unless that is unwinding already.
+    /// Polls, and then sleeps inside `blocking`.
     pub(super) fn wait<R>(&self, mut ready: impl FnMut(&mut T) -> Option<R>) -> R {
         context::with_seated(|worker| {
-            let mut look = |waiter: Option<&Parker>| {
-                if worker.is_some_and(|worker| worker.site().is_dead()) && !thread::panicking() {
-                    unwind::halt(Vec::new());
-                }
-                let (state, waiters) = &mut *self.0.lock();
-                let value = ready(state);
-                waiters.extend(waiter.filter(|_| value.is_none()).map(Parker::unparker));
-                value
-            };
-
-            let mut spin = Spin::new(PATIENCE);
-            loop {
-                if let Some(value) = look(None) {
-                    return value;
-                }
-                if !spin.pause() {
-                    break;
-                }
-            }
-            let parker = Parker::new();
-            let _vigil = worker
-                .map(Worker::world)
-                .map(|world| world.deaths.watch(parker.unparker()));
-            blocking(|| {
-                loop {
-                    match look(Some(&parker)) {
-                        Some(value) => return value,
-                        None => parker.park(None),
-                    };
-                }
+            self.poll(worker, &mut ready).unwrap_or_else(|| {
+                let parker = Parker::new();
+                let park = || _ = parker.park(None);
+                blocking(|| self.sleep(worker, &parker.unparker(), park, ready))
             })
         })
+    }
+
+    /// Waits for a moment, without parking.
+    pub(super) fn poll<R>(
+        &self,
+        worker: Option<&Worker>,
+        mut ready: impl FnMut(&mut T) -> Option<R>,
+    ) -> Option<R> {
+        let mut spin = Spin::new(PATIENCE);
+        loop {
+            halt_if_dead(worker);
+            let value = self.with(&mut ready);
+            if value.is_some() || !spin.pause() {
+                return value;
+            }
+        }
+    }
+
+    /// Waits in `park`, which returns after `unparker` is used, if not before.
+    pub(super) fn sleep<R>(
+        &self,
+        worker: Option<&Worker>,
+        unparker: &Unparker,
+        mut park: impl FnMut(),
+        mut ready: impl FnMut(&mut T) -> Option<R>,
+    ) -> R {
+        let _vigil = worker.map(|worker| worker.world().deaths.watch(unparker.clone()));
+        let mut listed_in = None;
+        loop {
+            halt_if_dead(worker);
+            let mut inner = self.0.lock();
+            if let Some(value) = ready(&mut inner.state) {
+                return value;
+            }
+            if listed_in.replace(inner.round) != Some(inner.round) {
+                inner.waiters.push(unparker.clone());
+            }
+            drop(inner);
+            park();
+        }
+    }
+}
+
+fn halt_if_dead(worker: Option<&Worker>) {
+    if worker.is_some_and(|worker| worker.site().is_dead()) && !thread::panicking() {
+        unwind::halt(Vec::new());
     }
 }

@@ -50,6 +50,8 @@ impl Pool {
     /// one would be waiting deeper still. So it is enough to pass the cap for a task that is as
     /// deep as every wait at its place. Each thread added that way waits deeper than the one
     /// before, so the excess is bounded by the program's nesting.
+    ///
+    /// A chain of waits may instead end at a task that is wanted by name. It counts as deepest.
     fn rescue(&self, crew: &mut Crew) -> Option<usize> {
         let (waiter, depth) = crew.deepest_waiter()?;
         self.sweep();

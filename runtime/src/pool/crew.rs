@@ -16,7 +16,7 @@ pub(crate) enum State {
     Idle,
     /// Holds a turn: runs tasks, or looks for some.
     Running,
-    /// Parked in a finish of this depth.
+    /// Parked in a finish of this depth, or for a task that would open one of this depth.
     Waiting(u32),
     /// Inside `blocking`.
     Blocked,

@@ -40,8 +40,9 @@ pub(crate) struct Task(NonNull<Header>);
 // to be shared.
 unsafe impl Send for Task {}
 
-/// A task's address. No other task has it until this one's closure has been called or dropped.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A task's address. No other task has it while this one is queued. A *named* task keeps it
+/// until its closure has returned or been dropped, so that the closure can say when it is stale.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TaskId(usize);
 
 impl Task {
@@ -49,21 +50,26 @@ impl Task {
     ///
     /// `group`, and all that `closure` borrows, stay alive until the task has been consumed.
     #[inline]
-    pub(crate) unsafe fn new<F>(arena: &Arena, group: *const Group, closure: F) -> Self
-    where
-        F: FnOnce(&Share) + Send,
-    {
+    pub(crate) unsafe fn new<const NAMED: bool, F: FnOnce(&Share) + Send>(
+        arena: &Arena,
+        group: *const Group,
+        closure: F,
+    ) -> Self {
         if const { block_size::<F>() <= MAX_BLOCK } {
-            Self::in_block(arena, group, closure)
+            Self::in_block::<NAMED, _>(arena, group, closure)
         } else {
-            Self::in_block(arena, group, Box::new(closure))
+            Self::in_block::<NAMED, _>(arena, group, Box::new(closure))
         }
     }
 
     #[inline]
-    fn in_block<F: FnOnce(&Share)>(arena: &Arena, group: *const Group, closure: F) -> Self {
+    fn in_block<const NAMED: bool, F: FnOnce(&Share)>(
+        arena: &Arena,
+        group: *const Group,
+        closure: F,
+    ) -> Self {
         let header = arena.alloc(block_size::<F>()).cast::<Header>();
-        let act = act_on_block::<F>;
+        let act = act_on_block::<NAMED, F>;
         // SAFETY: the block is aligned for a header, and starts with room for one.
         unsafe { header.write(Header { act, group }) };
         // SAFETY: the block has room for an `F` after the header.
@@ -133,14 +139,24 @@ fn closure_in<F>(header: NonNull<Header>) -> *mut F {
 
 /// # Safety
 ///
-/// `header` came from `Task::in_block::<F>`, and is not used again.
-unsafe fn act_on_block<F: FnOnce(&Share)>(header: NonNull<Header>, share: &Share, fate: Fate) {
+/// `header` came from `Task::in_block` with this `F`, and is not used again.
+unsafe fn act_on_block<const NAMED: bool, F: FnOnce(&Share)>(
+    header: NonNull<Header>,
+    share: &Share,
+    fate: Fate,
+) {
     // SAFETY: `in_block` wrote an `F` there, and this is the only read.
     let closure = unsafe { closure_in::<F>(header).read_unaligned() };
-    // SAFETY: the block was cut with this size, and the closure has left it.
-    unsafe { share.worker().arena.free(header.cast(), block_size::<F>()) };
+    // SAFETY: the block was cut with this size, the closure has left it, and it is freed once.
+    let free = || unsafe { share.worker().arena.free(header.cast(), block_size::<F>()) };
+    if !NAMED {
+        free();
+    }
     share.catch(move || match fate {
         Fate::Run => closure(share),
         Fate::Discard => drop(closure),
     });
+    if NAMED {
+        free();
+    }
 }

@@ -3,6 +3,7 @@
 mod batch;
 mod serve;
 mod share;
+mod ticket;
 mod wait;
 
 use std::cell::{Cell, RefCell};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use serve::main;
 pub(crate) use share::Share;
+pub(crate) use ticket::Ticket;
 
 use crate::pool::{Pool, Seat};
 use crate::sync::{Deque, Parker};

@@ -57,14 +57,17 @@ impl Share {
     ///
     /// All that `closure` borrows outlives the group's finish.
     #[inline]
-    pub(crate) unsafe fn spawn(&self, closure: impl FnOnce(&Share) + Send) -> TaskId {
+    pub(crate) unsafe fn spawn<const NAMED: bool>(
+        &self,
+        closure: impl FnOnce(&Share) + Send,
+    ) -> TaskId {
         let worker = self.worker();
         if self.credit.get() == 0 {
             self.refill();
         }
         self.credit.set(self.credit.get() - 1);
         // SAFETY: the task now has a unit, so its group and its finish outlive it.
-        let task = unsafe { Task::new(&worker.arena, self.group, closure) };
+        let task = unsafe { Task::new::<NAMED, _>(&worker.arena, self.group, closure) };
         let id = task.id();
         if worker.current() == self.group {
             worker.push(task);

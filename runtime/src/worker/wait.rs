@@ -1,14 +1,13 @@
 //! Waiting for a finish. A waiter runs only tasks that the finish depends on.
 
+use std::ptr;
 use std::time::{Duration, Instant};
-use std::{iter, ptr};
 
 use super::{Share, Worker};
 use crate::driver::{self, Listener};
 use crate::pool::State;
 use crate::sync::Spin;
-use crate::task::{Count, Group, Task, TaskId};
-use crate::unwind::AbortOnUnwind;
+use crate::task::{Count, Group, Task};
 
 /// How long a waiter polls before it parks: about what it takes to wake the thread it waits for.
 const PATIENCE: Duration = Duration::from_micros(50);
@@ -45,32 +44,6 @@ impl Worker {
                 reach = self.stall(root, count);
             }
         }
-    }
-
-    /// Runs a task that has not started, if it is among the current group's in this deque.
-    ///
-    /// Those above it go back in reverse, so that waiting for tasks in the order of their
-    /// spawning is as cheap as the other way round.
-    pub(crate) fn run_queued(&self, id: TaskId) {
-        let group = self.current();
-        if group.is_null() || self.is_low_on_stack(&group) {
-            return;
-        }
-        let guard = AbortOnUnwind;
-        let mut above = Vec::new();
-        let found =
-            iter::from_fn(|| self.pop_if(|task| task.group_ptr() == group)).find_map(|task| {
-                if task.id() == id {
-                    return Some(task);
-                }
-                above.push(task);
-                None
-            });
-        above.into_iter().for_each(|task| self.push(task));
-        if let Some(task) = found {
-            self.run_tasks(task, || None);
-        }
-        guard.disarm();
     }
 
     /// A task that `root` depends on, short of stealing.
@@ -130,8 +103,7 @@ impl Worker {
         let pool = self.pool();
         pool.step_aside(&self.seat, State::Waiting(root.depth));
         while count.get() != 0 && pool.is_waiting(&self.seat) {
-            let retry = pool.is_short_handed().then(|| Instant::now() + RETRY);
-            if self.park(retry) {
+            if self.park_as_waiter() {
                 break;
             }
         }
@@ -141,5 +113,11 @@ impl Worker {
             return usize::MAX;
         }
         REACH
+    }
+
+    /// Returns whether it is time to ask again for a stand-in.
+    pub(super) fn park_as_waiter(&self) -> bool {
+        let is_short_handed = self.pool().is_short_handed();
+        self.park(is_short_handed.then(|| Instant::now() + RETRY))
     }
 }

@@ -1,12 +1,12 @@
 //! `Scope::future`, `Scope::future_at` and `TaskHandle`.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use async_finish::{
-    FailureKind, Place, Protocol, Scope, at, blocking, finish, finish_with, here, join, kill,
-    places, try_finish,
+    FailureKind, Place, Protocol, Scope, TaskHandle, at, blocking, finish, finish_with, here, join,
+    kill, places, try_finish,
 };
 
 use crate::common::sync::{Counter, Gate, OnDrop, gates};
@@ -21,6 +21,20 @@ fn fib_of_futures(s: &Scope<'_>, n: u32) -> u64 {
     let mut halves = [1, 2].map(|less| s.future(move |s| fib_of_futures(s, n - less)));
     halves.rotate_left(n as usize % 2);
     halves.map(|half| half.wait().unwrap()).iter().sum()
+}
+
+fn value_of<T>(handle: TaskHandle<T>) -> T {
+    handle.wait().unwrap()
+}
+
+/// Spawns futures that each add one to the value of the one before, which they get by `wait`.
+fn pipeline(length: usize, route: fn(usize) -> Place, wait: fn(TaskHandle<usize>) -> usize) {
+    let last = finish(|s| {
+        (0..length).fold(s.future(|_| 0), |before, stage| {
+            s.future_at(route(stage), move |_| wait(before) + 1)
+        })
+    });
+    assert_eq!(value_of(last), length);
 }
 
 #[test]
@@ -146,22 +160,116 @@ fn a_chain_deeper_than_a_stack_moves_on_to_other_threads() {
             _ => s.future(move |s| descend(s, depth - 1)).wait().unwrap() + 1,
         }
     }
-    run_under(&ALL, pool(2, 1).stack_size(1 << 20), |_, _| {
-        assert_eq!(at(P1, || finish(|s| descend(s, 5000))), 5000);
-    });
+    for cap in [1, 512] {
+        let builder = pool(2, 1).stack_size(1 << 20).max_threads_per_place(cap);
+        run_under(&ALL, builder, |_, _| {
+            assert_eq!(at(P1, || finish(|s| descend(s, 5000))), 5000);
+        });
+    }
 }
 
 #[test]
 fn each_future_of_a_pipeline_waits_for_the_one_before() {
     run_under(&ALL, pool(2, 2), |_, _| {
-        for (length, route) in [(2000, here as fn() -> Place), (60, next_place)] {
-            let last = finish(|s| {
-                (0..length).fold(s.future(|_| 0), |before, _| {
-                    s.future_at(route(), |_| before.wait().unwrap() + 1)
-                })
+        pipeline(2000, |_| P0, value_of);
+        pipeline(60, |_| P1, value_of);
+    });
+}
+
+#[test]
+fn a_pipeline_between_places_ends_at_any_cap() {
+    for cap in [1, 2, 8] {
+        run_under(&ALL, pool(2, 1).max_threads_per_place(cap), |_, _| {
+            pipeline(100, |stage| Place::new(stage % 2), value_of);
+            at(P1, || {
+                pipeline(100, |stage| Place::new(stage % 2), value_of)
             });
-            assert_eq!(last.wait().unwrap(), length);
-        }
+        });
+    }
+}
+
+#[test]
+fn a_stage_can_visit_a_place_that_is_full_of_later_stages() {
+    run_under(&ALL, pool(2, 1).max_threads_per_place(2), |_, _| {
+        pipeline(
+            50,
+            |stage| Place::new(stage % 2),
+            |before| {
+                let value = value_of(before);
+                at(next_place(), || at(next_place(), || value))
+            },
+        );
+    });
+}
+
+#[test]
+fn a_waiter_runs_its_task_wherever_at_its_place_that_is_queued() {
+    let builder = single_file(2).max_threads_per_place(1);
+    run_under(&ALL, builder, |runtime, _| {
+        // In the inbox, behind its waiter.
+        let (sender, receiver) = mpsc::channel();
+        finish(|s| {
+            s.async_at(P1, move |_| value_of(receiver.recv().unwrap()));
+            sender.send(s.future_at(P1, |_| ())).unwrap();
+        });
+        at(P1, || {
+            // Beneath the task of an inner finish.
+            pipeline(100, |_| P1, |before| join(|| value_of(before), || ()).0);
+            // Spawned on an outer scope, with a child that the inner finish must not run.
+            let inner_ended = Gate::default();
+            finish(|outer| {
+                finish(|inner| {
+                    inner.spawn(|_| ());
+                    value_of(outer.future(|s| s.spawn(|_| assert!(inner_ended.is_open()))));
+                });
+                inner_ended.open();
+            });
+        });
+        assert_eq!(runtime.stats().threads, 2);
+    });
+}
+
+#[test]
+fn a_waiter_takes_its_task_from_the_queue_of_a_busy_thread() {
+    run_under(&ALL, pool(1, 2).detect_blocking(false), |_, _| {
+        let (sender, receiver) = mpsc::channel();
+        let [started, ended] = &gates();
+        finish(|s| {
+            s.spawn(move |_| {
+                started.open();
+                let runner = value_of(receiver.recv().unwrap());
+                ended.open();
+                assert_eq!(thread::current().id(), runner);
+            });
+            started.wait();
+            sender.send(s.future(|_| thread::current().id())).unwrap();
+            ended.wait();
+        });
+    });
+}
+
+/// Place 1's only thread waits, by way of place 0, for the last task in its own inbox.
+#[test]
+fn the_cap_is_passed_for_an_awaited_task_and_no_other() {
+    let builder = single_file(2).max_threads_per_place(1);
+    run_under(&ALL, builder.keep_alive(Duration::MAX), |runtime, _| {
+        let (sender, receiver) = mpsc::channel();
+        let (bystanders, started) = (Counter::default(), Gate::default());
+        finish(|s| {
+            let (bystanders, started) = (&bystanders, &started);
+            s.async_at(P1, move |_| {
+                started.open();
+                value_of(receiver.recv().unwrap());
+                assert_eq!(runtime.stats().threads, 3);
+            });
+            started.wait();
+            for _ in 0..10 {
+                s.async_at(P1, |_| bystanders.bump());
+            }
+            let awaited = s.future_at(P1, |_| assert_eq!(bystanders.get(), 0));
+            sender.send(s.future(|_| value_of(awaited))).unwrap();
+        });
+        assert_eq!(bystanders.get(), 10);
     });
 }
 
