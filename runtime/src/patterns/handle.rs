@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::signal::Signal;
 use crate::error::{Failure, FinishError};
-use crate::worker::{Ticket, Worker};
+use crate::worker::{Receipt, Worker};
 use crate::{Place, Scope, context, unwind};
 
 impl<'s> Scope<'s> {
@@ -59,7 +59,7 @@ impl<'s> Scope<'s> {
         let id = self.queue_at::<true>(place, move |s| promise.keep(s, task));
         TaskHandle {
             state,
-            ticket: Ticket::new(self.share(), place, id),
+            receipt: Receipt::new(self.share(), place, id),
             world: worker.world().address(),
         }
     }
@@ -82,7 +82,7 @@ impl<'s> Scope<'s> {
 #[must_use = "use `spawn` for a task whose value is not needed"]
 pub struct TaskHandle<T> {
     state: Arc<Signal<State<T>>>,
-    ticket: Ticket,
+    receipt: Receipt,
     /// The address of the task's runtime.
     world: usize,
 }
@@ -134,13 +134,13 @@ impl<T> TaskHandle<T> {
         let ready = |state: &mut State<T>| self.outcome(state, Some(worker));
         let is_queued = || self.state.with(|state| matches!(state, State::Queued));
 
-        worker.run_queued(&self.ticket, is_queued);
+        worker.run_queued(&self.receipt, is_queued);
         self.state.poll(Some(worker), ready).unwrap_or_else(|| {
-            let _wanted = is_queued().then(|| worker.want(&self.ticket));
+            let _wanted = is_queued().then(|| worker.want(&self.receipt));
             let park = || {
-                worker.doze(&self.ticket);
+                worker.doze(&self.receipt);
                 // The system may have refused this thread a stand-in.
-                worker.run_queued(&self.ticket, is_queued);
+                worker.run_queued(&self.receipt, is_queued);
             };
             let unparker = &worker.seat().unparker;
             self.state.sleep(Some(worker), unparker, park, ready)
@@ -156,7 +156,7 @@ impl<T> TaskHandle<T> {
             return result.take();
         }
         // A dead place's task may run on for long, and its value would be void.
-        let place = self.ticket.place;
+        let place = self.receipt.place;
         let is_lost = worker?.world().site(place).is_dead();
         is_lost.then(|| Err(FinishError::of(Failure::dead_place(place))))
     }
@@ -165,7 +165,7 @@ impl<T> TaskHandle<T> {
 impl<T> fmt::Debug for TaskHandle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TaskHandle")
-            .field("place", &self.ticket.place)
+            .field("place", &self.receipt.place)
             .finish_non_exhaustive()
     }
 }

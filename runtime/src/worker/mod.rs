@@ -1,9 +1,9 @@
 //! A thread's own side of the scheduler: its deque, and the loops that run tasks.
 
 mod batch;
+mod receipt;
 mod serve;
 mod share;
-mod ticket;
 mod wait;
 
 use std::cell::{Cell, RefCell};
@@ -11,9 +11,9 @@ use std::ptr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub(crate) use receipt::Receipt;
 pub(crate) use serve::main;
 pub(crate) use share::Share;
-pub(crate) use ticket::Ticket;
 
 use crate::pool::{Pool, Seat};
 use crate::sync::{Deque, Parker};

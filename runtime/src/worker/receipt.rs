@@ -14,7 +14,7 @@ use crate::task::{Task, TaskId};
 use crate::unwind::AbortOnUnwind;
 
 /// Says where to look for a named task.
-pub(crate) struct Ticket {
+pub(crate) struct Receipt {
     id: TaskId,
     depth: u32,
     pub(crate) place: Place,
@@ -22,7 +22,7 @@ pub(crate) struct Ticket {
     spawner: (Place, usize),
 }
 
-impl Ticket {
+impl Receipt {
     /// For a task that was just queued at `place`, through `share`.
     pub(crate) fn new(share: &Share, place: Place, id: TaskId) -> Self {
         Self {
@@ -39,21 +39,21 @@ impl Worker {
         (self.pool().place, self.seat.index)
     }
 
-    /// Runs a ticket's task if it is queued at this place, and this thread has the stack for it.
+    /// Runs a receipt's task if it is queued at this place, and this thread has the stack for it.
     ///
     /// `is_queued` tells whether its closure has yet to be called or dropped.
-    pub(crate) fn run_queued(&self, ticket: &Ticket, is_queued: impl Fn() -> bool) {
+    pub(crate) fn run_queued(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
         let pool = self.pool();
-        if ticket.place != pool.place || self.is_low_on_stack(&pool) || !is_queued() {
+        if receipt.place != pool.place || self.is_low_on_stack(&pool) || !is_queued() {
             return;
         }
         let guard = AbortOnUnwind;
         match self
-            .dig_out(ticket)
-            .or_else(|| self.fetch(ticket, &is_queued))
+            .dig_out(receipt)
+            .or_else(|| self.fetch(receipt, &is_queued))
         {
             Some(task) if is_queued() => self.run_alone(task),
-            // The ticket's task ended meanwhile, and this one has its address.
+            // The receipt's task ended meanwhile, and this one has its address.
             Some(stranger) => pool.submit(stranger),
             None => {}
         }
@@ -64,14 +64,14 @@ impl Worker {
     ///
     /// Those above it go back in reverse, so that waiting for tasks in the order of their
     /// spawning is as cheap as the other way round.
-    fn dig_out(&self, ticket: &Ticket) -> Option<Task> {
-        if ticket.spawner != self.position() {
+    fn dig_out(&self, receipt: &Receipt) -> Option<Task> {
+        if receipt.spawner != self.position() {
             return None;
         }
         let mut above = Vec::new();
         let found = iter::from_fn(|| self.pop_if(|task| task.group_ptr() == self.current()))
             .find_map(|task| {
-                if task.id() == ticket.id {
+                if task.id() == receipt.id {
                     return Some(task);
                 }
                 above.push(task);
@@ -82,9 +82,9 @@ impl Worker {
     }
 
     /// Takes a task from any queue of the place. It misses one that is between two queues.
-    fn fetch(&self, ticket: &Ticket, is_queued: impl Fn() -> bool) -> Option<Task> {
+    fn fetch(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) -> Option<Task> {
         let pool = self.pool();
-        let take = || pool.inbox.take_named(ticket.id, ticket.depth);
+        let take = || pool.inbox.take_named(receipt.id, receipt.depth);
         driver::read_mail(self.world(), self.site());
         take().or_else(|| {
             if !is_queued() {
@@ -108,18 +108,18 @@ impl Worker {
         }
     }
 
-    pub(crate) fn want(&self, ticket: &Ticket) -> Wanted<'_> {
-        let pool = &self.world().site(ticket.place).pool;
-        pool.want(ticket.id, ticket.depth)
+    pub(crate) fn want(&self, receipt: &Receipt) -> Wanted<'_> {
+        let pool = &self.world().site(receipt.place).pool;
+        pool.want(receipt.id, receipt.depth)
     }
 
     /// Lets another thread have this one's turn, and parks once.
     ///
-    /// It counts as a wait in a finish that the ticket's task has opened, so that the cap can be
+    /// It counts as a wait in a finish that the receipt's task has opened, so that the cap can be
     /// passed for the tasks of such a finish, and not for that task's siblings.
-    pub(crate) fn doze(&self, ticket: &Ticket) {
+    pub(crate) fn doze(&self, receipt: &Receipt) {
         let pool = self.pool();
-        pool.step_aside(&self.seat, State::Waiting(ticket.depth + 1));
+        pool.step_aside(&self.seat, State::Waiting(receipt.depth + 1));
         self.park_as_waiter();
         pool.resume(&self.seat);
         driver::read_mail(self.world(), self.site());
