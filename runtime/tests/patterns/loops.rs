@@ -239,7 +239,7 @@ fn a_loop_at_a_dead_place_stops_early() {
         let endless = || {
             parallel(0..usize::MAX).for_each(|_| {
                 visited.bump();
-                if visited.get() == 50_000 {
+                if visited.get() >= 50_000 {
                     die_at(P1);
                 }
             })
