@@ -84,7 +84,8 @@ impl Pool {
 
     #[cold]
     fn report_refusal(&self, crew: &mut Crew, error: &io::Error) {
-        if !self.warned_of_refusal.swap(true, Relaxed) {
+        if !crew.warned_of_refusal {
+            crew.warned_of_refusal = true;
             unwind::warn(format_args!(
                 "the system refused {} another thread ({error}); it carries on with {}",
                 self.place,

@@ -72,6 +72,8 @@ pub(super) struct Crew {
     /// Whether the system refused the last thread that was asked for.
     pub(super) refused: bool,
     pub(super) shut_down: bool,
+    pub(super) warned_of_cap: bool,
+    pub(super) warned_of_refusal: bool,
     /// How many state changes there have been.
     pub(super) changes: u64,
 }
@@ -91,6 +93,8 @@ impl Crew {
             overtime: false,
             refused: false,
             shut_down: false,
+            warned_of_cap: false,
+            warned_of_refusal: false,
             changes: 0,
         }
     }

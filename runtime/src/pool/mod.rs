@@ -62,9 +62,6 @@ pub(crate) struct Pool {
     /// Messages count as work, since some carry tasks.
     pub(crate) mailbox: CachePadded<Mailbox>,
     crew: CachePadded<Mutex<Crew>>,
-    /// Whether each of the two warnings has been given. Used under the crew's lock.
-    warned_of_cap: AtomicBool,
-    warned_of_refusal: AtomicBool,
     pub(crate) place: Place,
     config: Config,
     monitor: Option<Arc<Monitor>>,
@@ -86,8 +83,6 @@ impl Pool {
             inbox: CachePadded::new(Inbox::new()),
             mailbox: CachePadded::new(Mailbox::new()),
             crew: CachePadded::new(Mutex::new(Crew::new(config.workers, config.max_threads))),
-            warned_of_cap: AtomicBool::new(false),
-            warned_of_refusal: AtomicBool::new(false),
             place,
             config: config.clone(),
             monitor,

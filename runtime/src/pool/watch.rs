@@ -90,7 +90,7 @@ impl Pool {
 
     /// Frees the turns of blocked threads, and takes them back for those that have resumed.
     pub(crate) fn inspect(&self, watch: &mut Watch) {
-        let crew = self.crew.lock();
+        let mut crew = self.crew.lock();
         if !crew.is_closed() {
             *watch = Watch::default();
             return;
@@ -121,7 +121,7 @@ impl Pool {
             .still_since
             .is_some_and(|(_, since)| since.elapsed() >= CHOKE_PATIENCE)
         {
-            self.warn_if_choked(&crew);
+            self.warn_if_choked(&mut crew);
         }
         let refused = crew.refused;
         drop(crew);
@@ -153,12 +153,13 @@ impl Pool {
 
     /// Whether the next queued task must reach `wake`, as there is no monitor to give the warning.
     pub(super) fn awaits_cap_warning(&self, crew: &Crew) -> bool {
-        self.monitor.is_none() && crew.is_choked() && !self.warned_of_cap.load(Relaxed)
+        self.monitor.is_none() && crew.is_choked() && !crew.warned_of_cap
     }
 
     /// Tells the user, once, that their blocking has filled the cap and tasks are waiting.
-    pub(super) fn warn_if_choked(&self, crew: &Crew) {
-        if crew.is_choked() && self.has_work() && !self.warned_of_cap.swap(true, Relaxed) {
+    pub(super) fn warn_if_choked(&self, crew: &mut Crew) {
+        if !crew.warned_of_cap && crew.is_choked() && self.has_work() {
+            crew.warned_of_cap = true;
             unwind::warn(format_args!(
                 "all {} threads of {} are blocked, and its queued tasks cannot start until one \
                  resumes; if they wait for those tasks, raise `max_threads_per_place`",
