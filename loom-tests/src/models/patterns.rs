@@ -2,10 +2,10 @@
 
 use std::sync::Mutex;
 
-use super::props::{Gate, Mark, P1, failures, many_places, one_place, panic_quietly, run};
+use super::props::{Gate, HOME, Mark, P1, failures, many_places, one_place, panic_quietly, run};
 use crate::config::Config;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, try_finish};
+use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, os, try_finish};
 
 /// A worker that has seen the finish cancelled starts none of its tasks.
 #[test]
@@ -74,30 +74,45 @@ fn a_fetch_against_the_owners_pop() {
     assert_eq!(stolen, [false, true]);
 }
 
-/// Place 1's only thread waits for a future at home, which waits for one at place 1. That is
-/// wanted before or after it reaches the inbox, and before or after the place jams.
+/// The waiter has no stack for its task, and races an idle worker for it.
 #[test]
-fn a_want_against_a_jam() {
+fn a_waiter_low_on_stack_delegates_its_future() {
+    explore(Bound::tiers(2, 3), || {
+        run(one_place(2), |_| {
+            let mark = Mark::default();
+            os::use_up_stack();
+            finish(|s| {
+                s.future(mark.task()).wait().unwrap();
+                assert!(mark.was_stolen());
+                end_race();
+            });
+        });
+    });
+}
+
+/// Place 1's only thread waits for a future at home, which needs place 1. The task for that is
+/// still in the mail, or not yet sent, when the place jams.
+#[test]
+fn a_wait_for_a_future_against_a_rescue() {
     let threads = explore(Bound::tiers(2, 3), || {
         let config = Config {
             max_threads: 1,
             ..many_places(2, Protocol::Default)
         };
         run(config, |runtime| {
-            let (go, mark, slot) = (Gate::new(), Mark::default(), Slot::default());
+            let (go, mark) = (Gate::new(), Mark::default());
             set_up();
             finish(|s| {
-                s.async_at(P1, |_| {
-                    go.wait();
-                    slot.take().wait().unwrap();
-                });
-                let relay = s.future(|s| {
+                s.async_at(P1, |s| {
+                    let future = s.future_at(HOME, |_| {
+                        go.wait();
+                        finish(|s| s.async_at(P1, mark.task()));
+                    });
                     start_race();
                     go.open();
-                    s.future_at(P1, mark.task()).wait().unwrap();
+                    future.wait().unwrap();
                     end_race();
                 });
-                slot.put(relay);
             });
             assert!(mark.ran());
             runtime.world.site(P1).pool.threads()

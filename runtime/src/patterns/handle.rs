@@ -97,8 +97,8 @@ enum State<T> {
 impl<T> TaskHandle<T> {
     /// Waits for the task to return, but not for the tasks that it spawned.
     ///
-    /// If the task is queued at this place, it runs now, on this thread. Otherwise another thread
-    /// stands in. An awaited task starts even if waits have filled its place's
+    /// If the task is queued at this place, it runs now. Otherwise another thread stands in, and
+    /// waits for tasks that are queued at other places must fit in
     /// [`max_threads_per_place`](crate::Builder::max_threads_per_place).
     ///
     /// # Errors
@@ -134,13 +134,11 @@ impl<T> TaskHandle<T> {
         let ready = |state: &mut State<T>| self.outcome(state, Some(worker));
         let is_queued = || self.state.with(|state| matches!(state, State::Queued));
 
-        worker.run_queued(&self.receipt, is_queued);
+        worker.start_queued(&self.receipt, is_queued);
         self.state.poll(Some(worker), ready).unwrap_or_else(|| {
-            let _wanted = is_queued().then(|| worker.want(&self.receipt));
             let park = || {
-                worker.doze(&self.receipt);
-                // The system may have refused this thread a stand-in.
-                worker.run_queued(&self.receipt, is_queued);
+                worker.doze(&self.receipt, is_queued);
+                worker.start_queued(&self.receipt, is_queued);
             };
             let unparker = &worker.seat().unparker;
             self.state.sleep(Some(worker), unparker, park, ready)

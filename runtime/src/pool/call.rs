@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::crew::{Call, Crew, State};
 use super::{Pool, SEARCHER, Seat};
+use crate::task::Task;
 use crate::worker::{self, Worker};
 use crate::{sync, unwind};
 
@@ -14,15 +15,16 @@ impl Pool {
     #[cold]
     pub(super) fn wake(&self) {
         let called = self.update(|crew| {
-            if self.awaits_cap_warning(crew) {
-                self.warn_if_choked(crew);
-            }
             let searching = self.signal.load(Relaxed) >= SEARCHER;
-            if searching || crew.is_closed() {
+            let called = if searching || crew.is_closed() {
                 None
             } else {
                 self.call(crew)
+            };
+            if self.awaits_cap_warning(crew) {
+                self.warn_if_choked(crew);
             }
+            called
         });
         // Outside the lock, which the thread needs first.
         if let Some(seat) = called {
@@ -50,8 +52,6 @@ impl Pool {
     /// one would be waiting deeper still. So it is enough to pass the cap for a task that is as
     /// deep as every wait at its place. Each thread added that way waits deeper than the one
     /// before, so the excess is bounded by the program's nesting.
-    ///
-    /// A chain of waits may instead end at a task that is wanted by name. It counts as deepest.
     fn rescue(&self, crew: &mut Crew) -> Option<usize> {
         let (waiter, depth) = crew.deepest_waiter()?;
         self.sweep();
@@ -59,6 +59,24 @@ impl Pool {
             // Mail may hold such a task. A waiter reads it before it parks again.
             return (!self.mailbox.is_empty()).then_some(waiter);
         };
+        self.assign(crew, task)
+    }
+
+    /// Has another thread run a task that its waiter has no stack for, whatever the cap.
+    pub(crate) fn delegate(&self, task: Task) {
+        let called = self.update(|crew| {
+            let index = self.assign(crew, task)?;
+            crew.set(index, State::Running);
+            Some(Arc::clone(&crew.members[index].seat))
+        });
+        match called {
+            Some(seat) => seat.unparker.unpark(),
+            None => self.notify(),
+        }
+    }
+
+    /// Picks a thread for `task`, which goes to the inbox if there is none.
+    fn assign(&self, crew: &mut Crew, task: Task) -> Option<usize> {
         let Some(index) = self.find_thread(crew) else {
             self.inbox.extend([task]);
             return None;
@@ -94,7 +112,7 @@ impl Pool {
         }
         // Waiters can't count on a stand-in now. They go and look for their own tasks.
         for index in 0..crew.members.len() {
-            if let State::Waiting(_) = crew.members[index].state() {
+            if crew.members[index].state().wait_depth().is_some() {
                 crew.set(index, State::Running);
                 crew.members[index].seat.unparker.unpark();
             }

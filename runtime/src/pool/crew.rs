@@ -16,19 +16,31 @@ pub(crate) enum State {
     Idle,
     /// Holds a turn: runs tasks, or looks for some.
     Running,
-    /// Parked in a finish of this depth, or for a task that would open one of this depth.
+    /// Parked in a finish of this depth.
     Waiting(u32),
+    /// Parked for one task, where a finish would have this depth.
+    Awaiting(u32),
     /// Inside `blocking`.
     Blocked,
     /// Seen by the monitor to be blocked in the user's code.
     Stuck,
 }
 
+impl State {
+    /// The depth of a wait that the runtime knows the reason for.
+    pub(super) fn wait_depth(self) -> Option<u32> {
+        match self {
+            Self::Waiting(depth) | Self::Awaiting(depth) => Some(depth),
+            _ => None,
+        }
+    }
+}
+
 /// Why a parked thread was given a turn.
 pub(crate) enum Call {
     /// To look for work. It is already counted as searching.
     Search,
-    /// To run this task, which a cycle of waits needs.
+    /// To run this task, which a waiter needs and cannot run.
     Rescue(Task),
 }
 
@@ -62,9 +74,10 @@ pub(super) struct Crew {
     idle: Vec<usize>,
     /// Threads with a turn, guests included.
     pub(super) running: usize,
-    /// Pool threads in any state, and those of them that are `Waiting`.
+    /// Pool threads in any state, and those of them that are `Waiting` and `Awaiting`.
     threads: usize,
     waiting: usize,
+    awaiting: usize,
     turns: usize,
     cap: usize,
     /// Whether there is one more turn for now, for tasks that were starving in the inbox.
@@ -88,6 +101,7 @@ impl Crew {
             running: 0,
             threads: 0,
             waiting: 0,
+            awaiting: 0,
             turns,
             cap,
             overtime: false,
@@ -146,6 +160,9 @@ impl Crew {
             recount(&mut self.waiting, |state| {
                 matches!(state, State::Waiting(_))
             });
+            recount(&mut self.awaiting, |state| {
+                matches!(state, State::Awaiting(_))
+            });
         }
         for (list, state) in [
             (&mut self.idle, State::Idle),
@@ -200,10 +217,11 @@ impl Crew {
 
     /// Whether the cap is filled by waits alone, which may form a cycle.
     pub(super) fn is_jammed(&self) -> bool {
-        self.is_stalled() && self.waiting == self.engaged()
+        self.is_stalled() && self.waiting + self.awaiting == self.engaged()
     }
 
-    /// Whether the cap is filled with the help of the user's own blocking.
+    /// Whether the cap is filled with the help of the user's own blocking, or of waits for single
+    /// tasks. Those can need a task of any depth, so a place can be jammed and choked at once.
     pub(super) fn is_choked(&self) -> bool {
         self.is_stalled() && self.waiting < self.engaged()
     }
@@ -214,14 +232,16 @@ impl Crew {
         !(can_call && (self.has_room() || self.is_jammed()))
     }
 
+    /// Whether blocking could strand a task here.
+    pub(super) fn needs_watching(&self) -> bool {
+        self.is_closed() || self.is_choked()
+    }
+
     /// The seat and depth of the pool thread that waits deepest.
     pub(super) fn deepest_waiter(&self) -> Option<(usize, u32)> {
         let pool = self.members.iter().filter(|member| !member.guest);
-        pool.filter_map(|member| match member.state {
-            State::Waiting(depth) => Some((member.seat.index, depth)),
-            _ => None,
-        })
-        .max_by_key(|&(_, depth)| depth)
+        pool.filter_map(|member| Some((member.seat.index, member.state.wait_depth()?)))
+            .max_by_key(|&(_, depth)| depth)
     }
 
     /// Makes room for one thread more than are in use now, whatever those go on to do.

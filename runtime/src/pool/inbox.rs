@@ -1,8 +1,6 @@
 //! A place's shared queue: tasks from other places, and tasks that no deque can keep.
 
-use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, VecDeque};
-use std::mem;
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -13,8 +11,6 @@ use crate::task::{Group, Task, TaskId};
 const BATCH: usize = 32;
 /// The largest empty queue that is kept for reuse.
 const SPARE_CAPACITY: usize = 1024;
-/// The depth at which wanted tasks are queued.
-const FOREMOST: u32 = u32::MAX;
 
 /// Tasks by depth, first in first out within each.
 ///
@@ -36,48 +32,6 @@ struct Queues {
     spare: VecDeque<Task>,
     /// The depth that the round last served.
     cursor: u32,
-    /// How many threads want each task. More than one may, if an address has been reused.
-    wanted: BTreeMap<TaskId, usize>,
-}
-
-impl Queues {
-    fn at_depth(&mut self, depth: u32) -> &mut VecDeque<Task> {
-        let queue = self.by_depth.entry(depth);
-        queue.or_insert_with(|| mem::take(&mut self.spare))
-    }
-
-    fn remove_if_empty(&mut self, depth: u32) {
-        if let Entry::Occupied(queue) = self.by_depth.entry(depth)
-            && queue.get().is_empty()
-        {
-            let emptied = queue.remove();
-            if emptied.capacity() <= SPARE_CAPACITY {
-                self.spare = emptied;
-            }
-        }
-    }
-
-    /// Looks from both ends, as an awaited task tends to be among the newest or the oldest.
-    fn position(&self, id: TaskId, depth: u32) -> Option<usize> {
-        let queue = self.by_depth.get(&depth)?;
-        (0..queue.len().div_ceil(2))
-            .flat_map(|step| [queue.len() - 1 - step, step])
-            .find(|&index| queue[index].id() == id)
-    }
-}
-
-/// Marks a task as one that a parked thread waits for, until it is dropped.
-pub(crate) struct Wanted<'i>(&'i Inbox, TaskId);
-
-impl Drop for Wanted<'_> {
-    fn drop(&mut self) {
-        if let Entry::Occupied(mut waiters) = self.0.queues.lock().wanted.entry(self.1) {
-            *waiters.get_mut() -= 1;
-            if *waiters.get() == 0 {
-                waiters.remove();
-            }
-        }
-    }
 }
 
 impl Inbox {
@@ -101,34 +55,21 @@ impl Inbox {
     /// Queues tasks. The caller then notifies the pool.
     pub(crate) fn extend(&self, tasks: impl IntoIterator<Item = Task>) {
         let mut queues = self.queues.lock();
-        let in_runs = queues.wanted.is_empty();
+        let Queues {
+            by_depth, spare, ..
+        } = &mut *queues;
         let mut tasks = tasks.into_iter().peekable();
         while let Some(task) = tasks.next() {
             let group = task.group_ptr();
-            let depth = if queues.wanted.contains_key(&task.id()) {
-                FOREMOST
-            } else {
-                task.group().depth
-            };
-            let queue = queues.at_depth(depth);
+            let queue = by_depth
+                .entry(task.group().depth)
+                .or_insert_with(|| std::mem::take(spare));
             queue.push_back(task);
-            while let Some(sibling) = tasks.next_if(|task| in_runs && task.group_ptr() == group) {
+            while let Some(sibling) = tasks.next_if(|task| task.group_ptr() == group) {
                 queue.push_back(sibling);
             }
         }
-        self.filled.store(!queues.by_depth.is_empty(), Relaxed);
-    }
-
-    /// Marks a task of this depth, which need not be here. The caller then notifies the pool.
-    pub(super) fn want(&self, id: TaskId, depth: u32) -> Wanted<'_> {
-        let mut queues = self.queues.lock();
-        *queues.wanted.entry(id).or_default() += 1;
-        if let Some(index) = queues.position(id, depth) {
-            let task = queues.at_depth(depth).remove(index);
-            queues.remove_if_empty(depth);
-            queues.at_depth(FOREMOST).extend(task);
-        }
-        Wanted(self, id)
+        self.filled.store(!by_depth.is_empty(), Relaxed);
     }
 
     /// Takes the task whose turn it is. Siblings that follow it move to `siblings`, if given.
@@ -164,12 +105,15 @@ impl Inbox {
         })
     }
 
-    /// Takes the task that has this address, if it is of this depth or wanted.
+    /// Takes the task of this depth that has this address.
     pub(crate) fn take_named(&self, id: TaskId, depth: u32) -> Option<Task> {
         self.take(None, |queues| {
-            [FOREMOST, depth]
-                .into_iter()
-                .find_map(|depth| Some((depth, queues.position(id, depth)?)))
+            let queue = queues.by_depth.get(&depth)?;
+            // From both ends, as an awaited task tends to be among the newest or the oldest.
+            (0..queue.len().div_ceil(2))
+                .flat_map(|step| [queue.len() - 1 - step, step])
+                .find(|&index| queue[index].id() == id)
+                .map(|index| (depth, index))
         })
     }
 
@@ -206,7 +150,10 @@ impl Inbox {
                 .for_each(|sibling| deque.push(sibling));
         }
         if queue.is_empty() {
-            queues.remove_if_empty(depth);
+            let emptied = queues.by_depth.remove(&depth).unwrap_or_default();
+            if emptied.capacity() <= SPARE_CAPACITY {
+                queues.spare = emptied;
+            }
             self.filled.store(!queues.by_depth.is_empty(), Relaxed);
         }
         self.takes.store(self.takes().wrapping_add(1), Relaxed);

@@ -33,14 +33,14 @@ use std::{io, iter, mem};
 use crossbeam_utils::CachePadded;
 
 pub(crate) use crew::{Call, State};
-pub(crate) use inbox::{Inbox, Wanted};
+pub(crate) use inbox::Inbox;
 pub(crate) use monitor::Monitor;
 pub(crate) use seat::{Seat, Seats};
 
 use crate::config::Config;
 use crate::place::Place;
 use crate::sync::{AtomicBool, AtomicUsize, JoinHandle, Mutex, fence};
-use crate::task::{Task, TaskId};
+use crate::task::Task;
 use crate::transport::Mailbox;
 use crate::world::World;
 use crew::Crew;
@@ -129,14 +129,6 @@ impl Pool {
         self.notify();
     }
 
-    /// Puts a named task ahead of all others, now or when it reaches the inbox.
-    pub(crate) fn want(&self, id: TaskId, depth: u32) -> Wanted<'_> {
-        let wanted = self.inbox.want(id, depth);
-        // A place that is jammed has nobody to notice.
-        self.notify_if_work();
-        wanted
-    }
-
     /// Follows the queueing of work: sees to it that a thread will find it.
     #[inline]
     pub(crate) fn notify(&self) {
@@ -198,7 +190,9 @@ impl Pool {
                 hint.store(value, Relaxed);
             }
         }
-        if closed && let Some(monitor) = &self.monitor {
+        if let Some(monitor) = &self.monitor
+            && crew.needs_watching()
+        {
             monitor.arm();
         }
         result

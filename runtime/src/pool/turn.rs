@@ -124,10 +124,8 @@ impl Pool {
 
     /// Whether a waiter is to stay parked, as opposed to having been given a turn to look around.
     pub(crate) fn is_waiting(&self, seat: &Seat) -> bool {
-        matches!(
-            self.crew.lock().members[seat.index].state(),
-            State::Waiting(_)
-        )
+        let state = self.crew.lock().members[seat.index].state();
+        state.wait_depth().is_some()
     }
 
     /// Whether the place needs a thread that the system has refused.

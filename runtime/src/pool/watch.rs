@@ -83,15 +83,14 @@ enum Sight {
 }
 
 impl Pool {
-    /// Whether a new task would have to wait for a thread, so that blocking would strand it.
     pub(crate) fn needs_watching(&self) -> bool {
-        self.crew.lock().is_closed()
+        self.crew.lock().needs_watching()
     }
 
     /// Frees the turns of blocked threads, and takes them back for those that have resumed.
     pub(crate) fn inspect(&self, watch: &mut Watch) {
         let mut crew = self.crew.lock();
-        if !crew.is_closed() {
+        if !crew.needs_watching() {
             *watch = Watch::default();
             return;
         }

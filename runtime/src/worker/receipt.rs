@@ -1,15 +1,17 @@
 //! Waiting for one task, as opposed to a whole finish.
 //!
 //! Queues know nothing of which task waits for which, so they may start any number of waiters
-//! before the task that those need. Two things keep it from being stranded behind them at the
-//! cap: a waiter at its place runs it, and any other waiter has it marked as [`Wanted`].
+//! before the task that those need. It is not stranded behind them at the cap, as a waiter at its
+//! place takes it from whichever queue it is in.
 
 use std::iter;
+use std::time::Instant;
 
+use super::wait::RETRY;
 use super::{Share, Worker};
 use crate::driver;
 use crate::place::Place;
-use crate::pool::{State, Wanted};
+use crate::pool::State;
 use crate::task::{Task, TaskId};
 use crate::unwind::AbortOnUnwind;
 
@@ -39,12 +41,12 @@ impl Worker {
         (self.pool().place, self.seat.index)
     }
 
-    /// Runs a receipt's task if it is queued at this place, and this thread has the stack for it.
+    /// Starts a receipt's task if it is queued at this place: on this thread, if it has the stack.
     ///
     /// `is_queued` tells whether its closure has yet to be called or dropped.
-    pub(crate) fn run_queued(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
+    pub(crate) fn start_queued(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
         let pool = self.pool();
-        if receipt.place != pool.place || self.is_low_on_stack(&pool) || !is_queued() {
+        if receipt.place != pool.place || !is_queued() {
             return;
         }
         let guard = AbortOnUnwind;
@@ -52,9 +54,10 @@ impl Worker {
             .dig_out(receipt)
             .or_else(|| self.fetch(receipt, &is_queued))
         {
-            Some(task) if is_queued() => self.run_alone(task),
             // The receipt's task ended meanwhile, and this one has its address.
-            Some(stranger) => pool.submit(stranger),
+            Some(stranger) if !is_queued() => pool.submit(stranger),
+            Some(task) if self.is_low_on_stack(&pool) => pool.delegate(task),
+            Some(task) => self.run_alone(task),
             None => {}
         }
         guard.disarm();
@@ -108,20 +111,19 @@ impl Worker {
         }
     }
 
-    pub(crate) fn want(&self, receipt: &Receipt) -> Wanted<'_> {
-        let pool = &self.world().site(receipt.place).pool;
-        pool.want(receipt.id, receipt.depth)
-    }
-
-    /// Lets another thread have this one's turn, and parks once.
-    ///
-    /// It counts as a wait in a finish that the receipt's task has opened, so that the cap can be
-    /// passed for the tasks of such a finish, and not for that task's siblings.
-    pub(crate) fn doze(&self, receipt: &Receipt) {
+    /// Lets another thread have this one's turn, and parks once. `is_queued` is as for
+    /// `start_queued`, which the caller tries again afterwards.
+    pub(crate) fn doze(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
         let pool = self.pool();
-        pool.step_aside(&self.seat, State::Waiting(receipt.depth + 1));
-        self.park_as_waiter();
+        // SAFETY: a worker's current group outlives the code that it is running.
+        let depth = unsafe { self.current().as_ref() }.map_or(0, |group| group.depth);
+        pool.step_aside(&self.seat, State::Awaiting(depth + 1));
+        // Nothing says when a task that was between two queues has reached one.
+        let was_missed = receipt.place == pool.place && is_queued();
+        let retry = was_missed || pool.is_short_handed();
+        self.park(retry.then(|| Instant::now() + RETRY));
         pool.resume(&self.seat);
+        // A jammed place wakes a waiter for this.
         driver::read_mail(self.world(), self.site());
     }
 }

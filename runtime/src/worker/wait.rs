@@ -14,7 +14,7 @@ const PATIENCE: Duration = Duration::from_micros(50);
 /// How many tasks of the inbox a waiter looks through. A stand-in runs those beyond.
 const REACH: usize = 8;
 /// How often a waiter asks again for a stand-in that the system refused.
-const RETRY: Duration = Duration::from_millis(10);
+pub(super) const RETRY: Duration = Duration::from_millis(10);
 
 impl Worker {
     /// Returns when all of a root's tasks at this place have ended. `share` is its creator's.
@@ -103,7 +103,8 @@ impl Worker {
         let pool = self.pool();
         pool.step_aside(&self.seat, State::Waiting(root.depth));
         while count.get() != 0 && pool.is_waiting(&self.seat) {
-            if self.park_as_waiter() {
+            let retry = pool.is_short_handed().then(|| Instant::now() + RETRY);
+            if self.park(retry) {
                 break;
             }
         }
@@ -113,11 +114,5 @@ impl Worker {
             return usize::MAX;
         }
         REACH
-    }
-
-    /// Returns whether it is time to ask again for a stand-in.
-    pub(super) fn park_as_waiter(&self) -> bool {
-        let is_short_handed = self.pool().is_short_handed();
-        self.park(is_short_handed.then(|| Instant::now() + RETRY))
     }
 }

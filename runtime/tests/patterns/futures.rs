@@ -1,15 +1,16 @@
 //! `Scope::future`, `Scope::future_at` and `TaskHandle`.
 
 use std::sync::{Mutex, mpsc};
-use std::thread;
 use std::time::Duration;
+use std::{env, thread};
 
 use async_finish::{
-    FailureKind, Place, Protocol, Scope, TaskHandle, at, blocking, finish, finish_with, here, join,
-    kill, places, try_finish,
+    FailureKind, Place, Protocol, Runtime, Scope, TaskHandle, at, blocking, finish, finish_with,
+    here, join, kill, places, try_finish,
 };
 
-use crate::common::sync::{Counter, Gate, OnDrop, gates};
+use crate::common::process::{stderr_so_far, subprocess};
+use crate::common::sync::{Counter, Gate, Gauge, OnDrop, gates};
 use crate::common::*;
 use crate::{die_at, distant, single_file};
 
@@ -177,28 +178,31 @@ fn each_future_of_a_pipeline_waits_for_the_one_before() {
 }
 
 #[test]
-fn a_pipeline_between_places_ends_at_any_cap() {
-    for cap in [1, 2, 8] {
-        run_under(&ALL, pool(2, 1).max_threads_per_place(cap), |_, _| {
-            pipeline(100, |stage| Place::new(stage % 2), value_of);
-            at(P1, || {
-                pipeline(100, |stage| Place::new(stage % 2), value_of)
-            });
+fn a_pipeline_ends_at_any_cap_in_whatever_order_it_starts() {
+    for (workers, cap) in [(1, 1), (2, 2), (2, 8)] {
+        let builder = pool(2, workers).max_threads_per_place(cap);
+        run_under(&ALL, builder.stack_size(512 << 10), |_, _| {
+            pipeline(1000, |_| P1, value_of);
+            at(P1, || pipeline(1000, |_| P1, value_of));
         });
     }
 }
 
 #[test]
-fn a_stage_can_visit_a_place_that_is_full_of_later_stages() {
-    run_under(&ALL, pool(2, 1).max_threads_per_place(2), |_, _| {
-        pipeline(
-            50,
-            |stage| Place::new(stage % 2),
-            |before| {
-                let value = value_of(before);
-                at(next_place(), || at(next_place(), || value))
-            },
-        );
+fn a_pipeline_may_go_back_and_forth_between_places() {
+    run_under(&ALL, pool(2, 2), |_, _| {
+        pipeline(100, |stage| Place::new(stage % 2), value_of);
+    });
+}
+
+#[test]
+fn a_stage_can_come_back_to_a_place_that_is_full_of_later_stages() {
+    run_under(&ALL, pool(2, 1).max_threads_per_place(3), |_, _| {
+        let wait_and_travel = |before| {
+            let value = value_of(before);
+            at(P0, || at(P1, || value))
+        };
+        pipeline(50, |_| P1, wait_and_travel);
     });
 }
 
@@ -248,29 +252,49 @@ fn a_waiter_takes_its_task_from_the_queue_of_a_busy_thread() {
     });
 }
 
-/// Place 1's only thread waits, by way of place 0, for the last task in its own inbox.
+/// The future is sent when the waiter's place is full, and takes longer than a poll to arrive.
 #[test]
-fn the_cap_is_passed_for_an_awaited_task_and_no_other() {
-    let builder = single_file(2).max_threads_per_place(1);
-    run_under(&ALL, builder.keep_alive(Duration::MAX), |runtime, _| {
+fn a_waiter_runs_a_task_that_was_still_on_its_way() {
+    let builder = pool(2, 1).latency(Duration::from_millis(20));
+    run_under(&ALL, builder.max_threads_per_place(1), |_, _| {
         let (sender, receiver) = mpsc::channel();
-        let (bystanders, started) = (Counter::default(), Gate::default());
+        let started = &Gate::default();
         finish(|s| {
-            let (bystanders, started) = (&bystanders, &started);
             s.async_at(P1, move |_| {
                 started.open();
-                value_of(receiver.recv().unwrap());
-                assert_eq!(runtime.stats().threads, 3);
+                assert_eq!(value_of(receiver.recv().unwrap()), P1);
             });
             started.wait();
-            for _ in 0..10 {
-                s.async_at(P1, |_| bystanders.bump());
-            }
-            let awaited = s.future_at(P1, |_| assert_eq!(bystanders.get(), 0));
-            sender.send(s.future(|_| value_of(awaited))).unwrap();
+            sender.send(s.future_at(P1, |_| here())).unwrap();
         });
-        assert_eq!(bystanders.get(), 10);
     });
+}
+
+#[test]
+fn waits_for_another_place_fill_the_cap_without_passing_it_and_are_reported() {
+    fn program(_: &Runtime) {
+        let (gauge, released) = (&Gauge::default(), &Gate::default());
+        finish(|outer| {
+            finish(|inner| {
+                for _ in 0..20 {
+                    let producer = outer.future_at(P2, |_| released.wait());
+                    inner.async_at(P1, |_| gauge.inside(|| value_of(producer)));
+                }
+                eventually("a warning", || stderr_so_far().contains("place 1"));
+                released.open();
+            });
+        });
+        assert_eq!(gauge.peak(), 4);
+    }
+    for monitor in ["true", "false"] {
+        let outcome = subprocess(&[("MONITOR", monitor)], || {
+            let monitor = env::var("MONITOR").unwrap().parse().unwrap();
+            let builder = pool(3, 1).max_threads_per_place(4);
+            run(builder.detect_blocking(monitor), program);
+        });
+        let parts = ["all 4 threads of place 1", "max_threads_per_place"];
+        assert_mentions(&outcome.success().stderr, &parts);
+    }
 }
 
 #[test]
