@@ -161,7 +161,7 @@ impl Drop for Turn {
 fn block(worker: &Worker) {
     set_running(ptr::null());
     worker.set_current(ptr::null());
-    worker.pool().step_aside(worker.seat(), State::Blocked);
+    worker.step_aside(State::Blocked);
 }
 
 fn resume(worker: &Worker, group: *const Group) {

@@ -4,13 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::sync::{AtomicBool, AtomicUsize, Deque, Mutex};
+use crate::sync::{AtomicBool, AtomicUsize, Mutex};
 use crate::task::{Group, Task, TaskId};
 
 /// The most tasks that a worker takes at once.
 const BATCH: usize = 32;
 /// The largest empty queue that is kept for reuse.
 const SPARE_CAPACITY: usize = 1024;
+
+/// Receives the tasks that come along with one that is taken, newest first.
+pub(crate) type Siblings<'a> = Option<&'a mut dyn FnMut(Task)>;
 
 /// Tasks by depth, first in first out within each.
 ///
@@ -72,8 +75,18 @@ impl Inbox {
         self.filled.store(!by_depth.is_empty(), Relaxed);
     }
 
-    /// Takes the task whose turn it is. Siblings that follow it move to `siblings`, if given.
-    pub(crate) fn take_any(&self, siblings: Option<&Deque<Task>>) -> Option<Task> {
+    /// Queues tasks again, ahead of the others and in this order. The caller then notifies the pool.
+    pub(crate) fn give_back(&self, tasks: Vec<Task>) {
+        let mut queues = self.queues.lock();
+        for task in tasks.into_iter().rev() {
+            let queue = queues.by_depth.entry(task.group().depth).or_default();
+            queue.push_front(task);
+        }
+        self.filled.store(!queues.by_depth.is_empty(), Relaxed);
+    }
+
+    /// Takes the task whose turn it is.
+    pub(crate) fn take_any(&self, siblings: Siblings<'_>) -> Option<Task> {
         self.take(siblings, |queues| {
             let (&deepest, _) = queues.by_depth.last_key_value()?;
             if !self.takes().is_multiple_of(4) {
@@ -90,9 +103,9 @@ impl Inbox {
         &self,
         root: &Group,
         reach: usize,
-        siblings: &Deque<Task>,
+        siblings: Siblings<'_>,
     ) -> Option<Task> {
-        self.take(Some(siblings), |queues| {
+        self.take(siblings, |queues| {
             queues
                 .by_depth
                 .range(root.depth..)
@@ -128,7 +141,7 @@ impl Inbox {
     /// Takes the task at the depth and index that `choose` gives.
     fn take(
         &self,
-        siblings: Option<&Deque<Task>>,
+        siblings: Siblings<'_>,
         choose: impl FnOnce(&mut Queues) -> Option<(u32, usize)>,
     ) -> Option<Task> {
         if self.is_empty() {
@@ -138,16 +151,12 @@ impl Inbox {
         let (depth, index) = choose(&mut queues)?;
         let queue = queues.by_depth.get_mut(&depth)?;
         let task = queue.remove(index)?;
-        if let Some(deque) = siblings {
+        if let Some(receive) = siblings {
             let run = queue.range(index..).take(BATCH - 1);
             let run = run
                 .take_while(|next| next.group_ptr() == task.group_ptr())
                 .count();
-            // Reversed, so that the deque's owner pops them oldest first.
-            queue
-                .drain(index..index + run)
-                .rev()
-                .for_each(|sibling| deque.push(sibling));
+            queue.drain(index..index + run).rev().for_each(receive);
         }
         if queue.is_empty() {
             let emptied = queues.by_depth.remove(&depth).unwrap_or_default();

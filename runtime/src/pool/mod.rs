@@ -33,7 +33,7 @@ use std::{io, iter, mem};
 use crossbeam_utils::CachePadded;
 
 pub(crate) use crew::{Call, State};
-pub(crate) use inbox::Inbox;
+pub(crate) use inbox::{Inbox, Siblings};
 pub(crate) use monitor::Monitor;
 pub(crate) use seat::{Seat, Seats};
 
@@ -161,13 +161,13 @@ impl Pool {
 
     /// Moves every deque's tasks to the inbox, where they can be picked by depth or by finish.
     pub(crate) fn sweep(&self) {
-        for seat in self
-            .seats
-            .all()
-            .iter()
-            .filter(|seat| !seat.stealer.is_empty())
-        {
-            let queued = seat.stealer.len();
+        let seats = self.seats.all();
+        seats.iter().for_each(|seat| self.sweep_seat(seat));
+    }
+
+    fn sweep_seat(&self, seat: &Seat) {
+        let queued = seat.stealer.len();
+        if queued != 0 {
             self.inbox
                 .extend(iter::from_fn(|| seat.steal()).take(queued));
         }

@@ -138,6 +138,10 @@ impl Pool {
 
     /// Acts on a look, unless the thread has reported a change of its own `since`.
     fn set_stuck(&self, seat: &Seat, since: u64, stuck: bool) {
+        if stuck {
+            // The thread cannot give its batch back, and a busy stand-in never steals.
+            self.sweep_seat(seat);
+        }
         self.update_and_notify(|crew| {
             if crew.members[seat.index].since == since {
                 crew.set(

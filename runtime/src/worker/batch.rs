@@ -3,12 +3,16 @@
 //! Each look at a queue takes a cache line from the thread that fills it, which costs more than
 //! a tiny task is worth. So a consumer takes batches, and doesn't come back too soon. If it still
 //! outruns its stealing, it asks the producer to hand tasks over, which costs neither a miss.
+//!
+//! A task in a batch from the inbox has left the queue that fairness watches. So a thread gives
+//! the rest of its batch back once it spawns much, or loses its turn.
 
 use std::iter;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::Worker;
+use crate::pool::Siblings;
 use crate::sync::Spin;
 use crate::task::Task;
 
@@ -22,6 +26,42 @@ const MIN_PACED_BATCH: usize = 4;
 const MAX_HANDOUT: usize = 16 << 10;
 
 impl Worker {
+    /// Takes from the inbox. Siblings come along only into an empty deque, and bury nothing.
+    pub(super) fn take_shared(
+        &self,
+        take: impl FnOnce(Siblings<'_>) -> Option<Task>,
+    ) -> Option<Task> {
+        if !self.deque.is_empty() {
+            return take(None);
+        }
+        let mut batch = self.batch.borrow_mut();
+        batch.clear();
+        let task = take(Some(&mut |sibling| {
+            batch.push(sibling.id());
+            self.deque.push(sibling);
+        }))?;
+        if !batch.is_empty() {
+            self.pool().notify();
+        }
+        Some(task)
+    }
+
+    /// Returns what is left of the last batch to the inbox.
+    pub(super) fn give_batch_back(&self) {
+        let mut batch = self.batch.borrow_mut();
+        if batch.is_empty() {
+            return;
+        }
+        // A deque cannot be peeked at, so all that was spawned since comes out too.
+        let mut tasks = Vec::from_iter(iter::from_fn(|| self.deque.pop()));
+        let above = tasks.iter().rposition(|task| !batch.contains(&task.id()));
+        let rest = tasks.split_off(above.map_or(0, |last| last + 1));
+        batch.clear();
+        self.pool().inbox.give_back(rest);
+        tasks.into_iter().rev().for_each(|own| self.deque.push(own));
+        self.pool().notify_if_work();
+    }
+
     /// Steals a task, and some more with it if its deque is long.
     pub(super) fn steal_some(&self) -> Option<Task> {
         let task = self.steal()?;

@@ -15,9 +15,9 @@ pub(crate) use receipt::Receipt;
 pub(crate) use serve::main;
 pub(crate) use share::Share;
 
-use crate::pool::{Pool, Seat};
+use crate::pool::{Pool, Seat, State};
 use crate::sync::{Deque, Parker};
-use crate::task::{Arena, Group, Task};
+use crate::task::{Arena, Group, Task, TaskId};
 use crate::unwind::Relayed;
 use crate::world::{Site, World};
 
@@ -46,6 +46,8 @@ pub(crate) struct Worker {
     /// A copy of the place's seats, and the one that the last theft was from.
     victims: RefCell<Arc<[Arc<Seat>]>>,
     last_victim: Cell<usize>,
+    /// The last batch from the inbox. What is left of it is at the bottom of the deque.
+    batch: RefCell<Vec<TaskId>>,
     /// When a thread that took a batch of tasks may look for the next.
     next_batch: Cell<Option<Instant>>,
     /// The inbox's count of takes when shared work was first seen waiting, and the time.
@@ -75,6 +77,7 @@ impl Worker {
             parker,
             victims: RefCell::new(Arc::new([])),
             last_victim: Cell::new(0),
+            batch: RefCell::new(Vec::new()),
             next_batch: Cell::new(None),
             starving_since: Cell::new(None),
             relayed: Cell::new(None),
@@ -132,6 +135,12 @@ impl Worker {
         self.parker.park(deadline)
     }
 
+    /// Frees this thread's turn, as it is about to wait or block.
+    pub(crate) fn step_aside(&self, state: State) {
+        self.give_batch_back();
+        self.pool().step_aside(&self.seat, state);
+    }
+
     /// Queues a task where any thread of the place can steal it.
     #[inline]
     pub(crate) fn push(&self, task: Task) {
@@ -185,6 +194,7 @@ impl Worker {
             pool.resume(&self.seat);
         }
         self.answer_beggar();
+        self.give_batch_back();
         if !pool.has_shared_work() {
             self.starving_since.set(None);
             return;
@@ -217,15 +227,6 @@ impl Worker {
                 self.last_victim.set(victim.index);
                 victim.steal()
             })
-    }
-
-    /// Takes from the inbox, and makes known any siblings that came along into the deque.
-    fn take_shared(&self, take: impl FnOnce(&Deque<Task>) -> Option<Task>) -> Option<Task> {
-        let task = take(&self.deque)?;
-        if !self.deque.is_empty() {
-            self.pool().notify();
-        }
-        Some(task)
     }
 
     /// Runs `first` and then all that `next` gives, settling with each group as it leaves it.

@@ -117,7 +117,7 @@ impl Worker {
         let pool = self.pool();
         // SAFETY: a worker's current group outlives the code that it is running.
         let depth = unsafe { self.current().as_ref() }.map_or(0, |group| group.depth);
-        pool.step_aside(&self.seat, State::Awaiting(depth + 1));
+        self.step_aside(State::Awaiting(depth + 1));
         // Nothing says when a task that was between two queues has reached one.
         let was_missed = receipt.place == pool.place && is_queued();
         let retry = was_missed || pool.is_short_handed();

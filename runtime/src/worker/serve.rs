@@ -51,8 +51,11 @@ impl Worker {
         while let Some(task) = first {
             let mut streak = 0;
             self.run_tasks(task, || self.next_task(&mut streak));
-            if self.must_check_in() && pool.retire(&self.seat) {
-                return;
+            if self.must_check_in() {
+                self.give_batch_back();
+                if pool.retire(&self.seat) {
+                    return;
+                }
             }
             pool.start_searching();
             first = self.search();
@@ -89,12 +92,11 @@ impl Worker {
         if pool.inbox.is_empty() {
             crate::driver::read_mail(self.world(), self.site());
         }
-        if !self.deque.is_empty() {
-            // No batch: it would bury this thread's own tasks.
-            return pool.inbox.take_any(None);
+        let has_room = self.deque.is_empty();
+        let task = self.take_shared(|siblings| pool.inbox.take_any(siblings))?;
+        if has_room {
+            self.set_pace();
         }
-        let task = self.take_shared(|deque| pool.inbox.take_any(Some(deque)))?;
-        self.set_pace();
         Some(task)
     }
 

@@ -54,7 +54,7 @@ impl Worker {
 
     fn shared_under(&self, root: &Group, reach: usize) -> Option<Task> {
         driver::read_mail(self.world(), self.site());
-        self.take_shared(|deque| self.pool().inbox.take_under(root, reach, deque))
+        self.take_shared(|siblings| self.pool().inbox.take_under(root, reach, siblings))
     }
 
     /// Looks for a task that `root` depends on, until `count` is zero or patience runs out.
@@ -101,7 +101,7 @@ impl Worker {
     /// wants it to look for tasks. Returns how far into the inbox it should look then.
     fn stall(&self, root: &Group, count: &Count) -> usize {
         let pool = self.pool();
-        pool.step_aside(&self.seat, State::Waiting(root.depth));
+        self.step_aside(State::Waiting(root.depth));
         while count.get() != 0 && pool.is_waiting(&self.seat) {
             let retry = pool.is_short_handed().then(|| Instant::now() + RETRY);
             if self.park(retry) {

@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use async_finish::{Builder, Scope, at, finish, join};
+use async_finish::{Builder, Scope, at, blocking, finish, join};
 
-use crate::common::sync::Gate;
+use crate::common::sync::{Gate, gates};
 use crate::common::*;
 
 /// Keeps the calling worker busy with local tasks until the flag is set.
@@ -62,6 +62,57 @@ fn a_task_from_another_place_is_not_starved() {
                 });
                 hogging.wait();
                 at(P1, || stop.store(true, Relaxed));
+            });
+        });
+    }
+}
+
+/// Holds the only worker of place 1 until `send` is done, so that it takes those tasks at once.
+fn as_one_batch<'s>(s: &Scope<'s>, [holding, sent]: &'s [Gate; 2], send: impl FnOnce()) {
+    s.async_at(P1, |_| {
+        holding.open();
+        sent.wait();
+    });
+    holding.wait();
+    send();
+    sent.open();
+}
+
+#[test]
+fn a_task_is_not_starved_by_one_that_arrived_with_it() {
+    for hog in HOGS {
+        run(builder(), move |_| {
+            let (gates, stop) = (gates(), AtomicBool::new(false));
+            finish(|s| {
+                as_one_batch(s, &gates, || {
+                    s.async_at(P1, |s| hog(s, &stop));
+                    s.async_at(P1, |_| stop.store(true, Relaxed));
+                    s.async_at(P1, |s| hog(s, &stop));
+                });
+            });
+        });
+    }
+}
+
+#[test]
+fn a_task_that_arrived_with_one_that_blocks_is_not_starved_by_the_stand_in() {
+    let ways_to_block: [fn(&Gate); 3] = [
+        |gate| gate.wait(),
+        |gate| blocking(|| gate.wait()),
+        |gate| at(P2, || gate.wait()),
+    ];
+    for block in ways_to_block {
+        run(pool(3, 1), move |_| {
+            let (gates, stopped, stop) = (gates(), Gate::default(), AtomicBool::new(false));
+            finish(|s| {
+                as_one_batch(s, &gates, || {
+                    s.async_at(P1, |_| block(&stopped));
+                    s.async_at(P1, |_| {
+                        stop.store(true, Relaxed);
+                        stopped.open();
+                    });
+                    s.async_at(P1, |s| relay(s, &stop));
+                });
             });
         });
     }
