@@ -64,7 +64,7 @@ impl<'s> Scope<'s> {
     /// ```
     #[inline]
     pub fn spawn(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) {
-        self.queue_here::<false>(task);
+        self.share.queue(self.new_task::<false>(task));
     }
 
     /// Queues `task` at `place`. X10 writes this `at (place) async`.
@@ -98,7 +98,11 @@ impl<'s> Scope<'s> {
     /// ```
     #[track_caller]
     pub fn async_at(&self, place: Place, task: impl FnOnce(&Scope<'s>) + Send + 's) {
-        self.queue_at::<false>(place, task);
+        if self.must_send_to(place) {
+            self.send_closure::<false>(place, task);
+        } else {
+            self.spawn(task);
+        }
     }
 
     /// Drops this finish's unstarted tasks unrun, at all places, and any that are spawned later.
@@ -164,24 +168,25 @@ impl<'s> Scope<'s> {
         &self.share
     }
 
+    /// Makes a task to be queued at this place. For `NAMED`, see [`TaskId`].
     #[inline]
-    fn queue_here<const NAMED: bool>(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> TaskId {
+    pub(crate) fn new_task<const NAMED: bool>(
+        &self,
+        task: impl FnOnce(&Scope<'s>) + Send + 's,
+    ) -> Task {
         let closure = Self::erase(task);
         // SAFETY: the closure lives for `'s`, which outlives the finish.
-        unsafe { self.share.spawn::<NAMED>(closure) }
+        unsafe { self.share.new_task::<NAMED>(closure) }
     }
 
-    /// For `NAMED`, see [`TaskId`].
+    /// Sends a task to a place that `must_send_to` has approved.
     #[inline]
     #[track_caller]
-    pub(crate) fn queue_at<const NAMED: bool>(
+    pub(crate) fn send_closure<const NAMED: bool>(
         &self,
         place: Place,
         task: impl FnOnce(&Scope<'s>) + Send + 's,
     ) -> TaskId {
-        if !self.must_send_to(place) {
-            return self.queue_here::<NAMED>(task);
-        }
         let (worker, group) = (self.share.worker(), self.share.group_ptr());
         if worker.world().config.rank().is_some() {
             refuse_closure(place);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::signal::Signal;
 use crate::error::{Failure, FinishError};
-use crate::worker::{Receipt, Worker};
+use crate::worker::{Receipt, Share, Worker};
 use crate::{Place, Scope, context, unwind};
 
 impl<'s> Scope<'s> {
@@ -24,10 +24,18 @@ impl<'s> Scope<'s> {
         &self,
         task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
     ) -> TaskHandle<T> {
-        self.future_at(self.share().worker().pool().place, task)
+        let (share, here) = (self.share(), self.share().worker().pool().place);
+        let (promise, state) = Promise::new([here, here]);
+        let task = self.new_task::<true>(move |s| promise.keep(s, task));
+        let receipt = Receipt::for_deque(share, task.id());
+        share.queue(task);
+        TaskHandle::new(share, state, receipt)
     }
 
     /// Like [`async_at`](Self::async_at), and returns a handle to the task's value.
+    ///
+    /// The futures that one task spawns this way start in that order at each place, this one
+    /// included. So any number of them may each wait for earlier ones.
     ///
     /// # Panics
     ///
@@ -50,18 +58,19 @@ impl<'s> Scope<'s> {
         place: Place,
         task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
     ) -> TaskHandle<T> {
-        let worker = self.share().worker();
-        let state = Arc::new(Signal::new(State::Queued));
-        let promise = Promise {
-            state: Arc::clone(&state),
-            route: [place, worker.pool().place],
+        let (share, is_remote) = (self.share(), self.must_send_to(place));
+        let (promise, state) = Promise::new([place, share.worker().pool().place]);
+        let task = move |s: &Scope<'s>| promise.keep(s, task);
+        share.group().keep_order();
+        let id = if is_remote {
+            self.send_closure::<true>(place, task)
+        } else {
+            let task = self.new_task::<true>(task);
+            let id = task.id();
+            share.worker().submit(task);
+            id
         };
-        let id = self.queue_at::<true>(place, move |s| promise.keep(s, task));
-        TaskHandle {
-            state,
-            receipt: Receipt::new(self.share(), place, id),
-            world: worker.world().address(),
-        }
+        TaskHandle::new(share, state, Receipt::for_inbox(share, id, place))
     }
 }
 
@@ -95,10 +104,18 @@ enum State<T> {
 }
 
 impl<T> TaskHandle<T> {
+    fn new(share: &Share, state: Arc<Signal<State<T>>>, receipt: Receipt) -> Self {
+        Self {
+            state,
+            receipt,
+            world: share.worker().world().address(),
+        }
+    }
+
     /// Waits for the task to return, but not for the tasks that it spawned.
     ///
-    /// If the task is queued at this place, it runs now. Otherwise another thread stands in, and
-    /// waits for tasks that are queued at other places must fit in
+    /// If the task is queued at this place, it runs now. Otherwise this thread parks and another
+    /// stands in, within
     /// [`max_threads_per_place`](crate::Builder::max_threads_per_place).
     ///
     /// # Errors
@@ -176,6 +193,12 @@ struct Promise<T> {
 }
 
 impl<T> Promise<T> {
+    fn new(route: [Place; 2]) -> (Self, Arc<Signal<State<T>>>) {
+        let state = Arc::new(Signal::new(State::Queued));
+        let other_end = Arc::clone(&state);
+        (Self { state, route }, other_end)
+    }
+
     fn keep<'s>(self, scope: &Scope<'s>, task: impl FnOnce(&Scope<'s>) -> T) {
         self.state.with(|state| *state = State::Running);
         let share = scope.share();

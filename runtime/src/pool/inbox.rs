@@ -24,7 +24,7 @@ pub(crate) struct Inbox {
     /// Whether any task is queued. Written under the lock. Readers that must not miss a task
     /// are ordered by the fences in `Pool::notify` and `Pool::notify_if_work`.
     filled: AtomicBool,
-    /// How often tasks were taken. Written under the lock, and read only as a hint.
+    /// How often tasks were taken, other than by name. Written under the lock, and only a hint.
     takes: AtomicUsize,
 }
 
@@ -120,14 +120,13 @@ impl Inbox {
 
     /// Takes the task of this depth that has this address.
     pub(crate) fn take_named(&self, id: TaskId, depth: u32) -> Option<Task> {
-        self.take(None, |queues| {
-            let queue = queues.by_depth.get(&depth)?;
-            // From both ends, as an awaited task tends to be among the newest or the oldest.
-            (0..queue.len().div_ceil(2))
-                .flat_map(|step| [queue.len() - 1 - step, step])
-                .find(|&index| queue[index].id() == id)
-                .map(|index| (depth, index))
-        })
+        let mut queues = self.queues.lock();
+        let queue = queues.by_depth.get(&depth)?;
+        // From both ends, as an awaited task tends to be among the newest or the oldest.
+        let index = (0..queue.len().div_ceil(2))
+            .flat_map(|step| [queue.len() - 1 - step, step])
+            .find(|&index| queue[index].id() == id)?;
+        self.remove(&mut queues, depth, index, None)
     }
 
     /// Takes the deepest task, if it is at least `depth` deep.
@@ -149,9 +148,23 @@ impl Inbox {
         }
         let mut queues = self.queues.lock();
         let (depth, index) = choose(&mut queues)?;
+        self.takes.store(self.takes().wrapping_add(1), Relaxed);
+        self.remove(&mut queues, depth, index, siblings)
+    }
+
+    fn remove(
+        &self,
+        queues: &mut Queues,
+        depth: u32,
+        index: usize,
+        siblings: Siblings<'_>,
+    ) -> Option<Task> {
         let queue = queues.by_depth.get_mut(&depth)?;
         let task = queue.remove(index)?;
-        if let Some(receive) = siblings {
+        if let Some(receive) = siblings
+            && index < queue.len()
+            && !task.group().keeps_order()
+        {
             let run = queue.range(index..).take(BATCH - 1);
             let run = run
                 .take_while(|next| next.group_ptr() == task.group_ptr())
@@ -165,7 +178,6 @@ impl Inbox {
             }
             self.filled.store(!queues.by_depth.is_empty(), Relaxed);
         }
-        self.takes.store(self.takes().wrapping_add(1), Relaxed);
         Some(task)
     }
 }

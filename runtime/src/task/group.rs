@@ -46,6 +46,9 @@ pub(crate) struct Extra {
     pub(crate) holds: Count,
     /// Whether a root's unstarted tasks are to be dropped. While it is, the world is on alert.
     cancelled: AtomicBool,
+    /// Whether a root's tasks leave an inbox one by one, so that none overtakes another. Set
+    /// before the first task that needs it is queued, and read under the lock of that queue.
+    keeps_order: AtomicBool,
     /// Whether the protocol has released the root. Only assertions read it.
     pub(crate) released: AtomicBool,
 }
@@ -133,6 +136,19 @@ impl Group {
             .is_some_and(|extra| extra.cancelled.load(Acquire))
     }
 
+    /// Has the tasks of this group's finish start in the order in which they reach an inbox.
+    pub(crate) fn keep_order(&self) {
+        if !self.keeps_order() {
+            let extra = self.root_group().make_extra();
+            extra.keeps_order.store(true, Relaxed);
+        }
+    }
+
+    pub(crate) fn keeps_order(&self) -> bool {
+        let extra = self.root_group().extra();
+        extra.is_some_and(|extra| extra.keeps_order.load(Relaxed))
+    }
+
     /// The root, or else the visit that stands for it in this process.
     fn root_group(&self) -> &Group {
         // SAFETY: this is null, the group itself, or its parent, which outlives it.
@@ -161,6 +177,7 @@ impl Group {
             record: OnceLock::new(),
             holds: Count::new(1),
             cancelled: AtomicBool::new(false),
+            keeps_order: AtomicBool::new(false),
             released: AtomicBool::new(false),
         }));
         // Ordering: releases the box to `extra` and to a thread that loses this race.

@@ -149,6 +149,13 @@ impl Worker {
         self.count_spawn();
     }
 
+    /// Queues a new task in the inbox.
+    #[cold]
+    pub(crate) fn submit(&self, task: Task) {
+        self.pool().submit(task);
+        self.count_spawn();
+    }
+
     /// Follows each spawn, here or elsewhere.
     #[inline]
     pub(crate) fn count_spawn(&self) {

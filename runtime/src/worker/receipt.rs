@@ -20,27 +20,30 @@ pub(crate) struct Receipt {
     id: TaskId,
     depth: u32,
     pub(crate) place: Place,
-    /// The place and seat of the thread that spawned it.
-    spawner: (Place, usize),
+    /// The seat at that place in whose deque it was queued, if in any.
+    seat: Option<usize>,
 }
 
 impl Receipt {
-    /// For a task that was just queued at `place`, through `share`.
-    pub(crate) fn new(share: &Share, place: Place, id: TaskId) -> Self {
+    /// For a task that the thread with `share` is about to queue for itself.
+    pub(crate) fn for_deque(share: &Share, id: TaskId) -> Self {
+        Self {
+            seat: Some(share.worker().seat.index),
+            ..Self::for_inbox(share, id, share.worker().pool().place)
+        }
+    }
+
+    pub(crate) fn for_inbox(share: &Share, id: TaskId, place: Place) -> Self {
         Self {
             id,
             depth: share.group().depth,
             place,
-            spawner: share.worker().position(),
+            seat: None,
         }
     }
 }
 
 impl Worker {
-    fn position(&self) -> (Place, usize) {
-        (self.pool().place, self.seat.index)
-    }
-
     /// Starts a receipt's task if it is queued at this place: on this thread, if it has the stack.
     ///
     /// `is_queued` tells whether its closure has yet to be called or dropped.
@@ -68,7 +71,7 @@ impl Worker {
     /// Those above it go back in reverse, so that waiting for tasks in the order of their
     /// spawning is as cheap as the other way round.
     fn dig_out(&self, receipt: &Receipt) -> Option<Task> {
-        if receipt.spawner != self.position() {
+        if receipt.seat != Some(self.seat.index) {
             return None;
         }
         let mut above = Vec::new();

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 
 use super::Worker;
-use crate::task::{Count, Fate, Group, Task, TaskId};
+use crate::task::{Count, Fate, Group, Task};
 use crate::{driver, unwind};
 
 /// Units of a group's count that one thread holds, so that it need not touch the count per task.
@@ -51,31 +51,34 @@ impl Share {
         self.group
     }
 
-    /// Queues a task of this group at this place.
+    /// Makes a task of this group, for the caller to queue at this place.
     ///
     /// # Safety
     ///
     /// All that `closure` borrows outlives the group's finish.
     #[inline]
-    pub(crate) unsafe fn spawn<const NAMED: bool>(
+    pub(crate) unsafe fn new_task<const NAMED: bool>(
         &self,
         closure: impl FnOnce(&Share) + Send,
-    ) -> TaskId {
-        let worker = self.worker();
+    ) -> Task {
         if self.credit.get() == 0 {
             self.refill();
         }
         self.credit.set(self.credit.get() - 1);
         // SAFETY: the task now has a unit, so its group and its finish outlive it.
-        let task = unsafe { Task::new::<NAMED, _>(&worker.arena, self.group, closure) };
-        let id = task.id();
+        unsafe { Task::new::<NAMED, _>(&self.worker().arena, self.group, closure) }
+    }
+
+    /// Queues a new task of this group, in the deque if it may go there.
+    #[inline]
+    pub(crate) fn queue(&self, task: Task) {
+        let worker = self.worker();
         if worker.current() == self.group {
             worker.push(task);
         } else {
             // On top of the deque it would bury the tasks of the finish that this thread is in.
-            worker.pool().submit(task);
+            worker.submit(task);
         }
-        id
     }
 
     #[cold]

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use async_finish::{Builder, Scope, at, blocking, finish, join};
+use async_finish::{Builder, Scope, at, blocking, finish, here, join};
 
 use crate::common::sync::{Gate, gates};
 use crate::common::*;
@@ -17,7 +17,7 @@ fn relay<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
     }
 }
 
-const HOGS: [Hog; 4] = [
+const HOGS: [Hog; 6] = [
     relay,
     |_, stop| finish(|s| relay(s, stop)),
     |_, stop| {
@@ -26,6 +26,16 @@ const HOGS: [Hog; 4] = [
         }
     },
     |_, stop| while !join(|| (), || stop.load(Relaxed)).1 {},
+    |_, stop| finish(|s| while !s.future_at(here(), |_| stop.load(Relaxed)).wait().unwrap() {}),
+    |_, stop| {
+        finish(|outer| {
+            finish(|_| {
+                while !stop.load(Relaxed) {
+                    outer.spawn(|_| ());
+                }
+            })
+        })
+    },
 ];
 
 /// Detection is off, so that fairness owes nothing to a busy thread being taken for blocked.

@@ -29,11 +29,21 @@ fn value_of<T>(handle: TaskHandle<T>) -> T {
 }
 
 /// Spawns futures that each add one to the value of the one before, which they get by `wait`.
-fn pipeline(length: usize, route: fn(usize) -> Place, wait: fn(TaskHandle<usize>) -> usize) {
+/// Those that `route` gives no place are spawned with `future`.
+fn pipeline(
+    length: usize,
+    route: fn(usize) -> Option<Place>,
+    wait: fn(TaskHandle<usize>) -> usize,
+) {
     let last = finish(|s| {
-        (0..length).fold(s.future(|_| 0), |before, stage| {
-            s.future_at(route(stage), move |_| wait(before) + 1)
-        })
+        let stage = |before: Option<_>, index| {
+            let task = move |_: &Scope| before.map_or(0, wait) + 1;
+            Some(match route(index) {
+                Some(place) => s.future_at(place, task),
+                None => s.future(task),
+            })
+        };
+        (0..length).fold(None, stage).unwrap()
     });
     assert_eq!(value_of(last), length);
 }
@@ -172,8 +182,9 @@ fn a_chain_deeper_than_a_stack_moves_on_to_other_threads() {
 #[test]
 fn each_future_of_a_pipeline_waits_for_the_one_before() {
     run_under(&ALL, pool(2, 2), |_, _| {
-        pipeline(2000, |_| P0, value_of);
-        pipeline(60, |_| P1, value_of);
+        pipeline(2000, |_| None, value_of);
+        pipeline(2000, |_| Some(P0), value_of);
+        pipeline(2000, |_| Some(P1), value_of);
     });
 }
 
@@ -182,16 +193,38 @@ fn a_pipeline_ends_at_any_cap_in_whatever_order_it_starts() {
     for (workers, cap) in [(1, 1), (2, 2), (2, 8)] {
         let builder = pool(2, workers).max_threads_per_place(cap);
         run_under(&ALL, builder.stack_size(512 << 10), |_, _| {
-            pipeline(1000, |_| P1, value_of);
-            at(P1, || pipeline(1000, |_| P1, value_of));
+            pipeline(1000, |_| None, value_of);
+            at(P1, || pipeline(1000, |_| None, value_of));
         });
     }
 }
 
 #[test]
-fn a_pipeline_may_go_back_and_forth_between_places() {
-    run_under(&ALL, pool(2, 2), |_, _| {
-        pipeline(100, |stage| Place::new(stage % 2), value_of);
+fn a_pipeline_between_places_ends_at_any_cap() {
+    for (workers, cap) in [(1, 1), (2, 2), (2, 8)] {
+        let builder = pool(3, workers).max_threads_per_place(cap);
+        run_under(&ALL, builder, |_, _| {
+            let round_the_places = |stage| Some(Place::new(stage % 3));
+            pipeline(300, round_the_places, value_of);
+            at(P1, || pipeline(300, round_the_places, value_of));
+        });
+    }
+}
+
+#[test]
+fn futures_spawned_at_a_place_start_in_order() {
+    run_under(&ALL, pool(2, 1).max_threads_per_place(1), |_, _| {
+        for spawner in places() {
+            let started = &Mutex::new(Vec::new());
+            at(spawner, || {
+                finish(|s| {
+                    for index in 0..200 {
+                        drop(s.future_at(P1, move |_| started.lock().unwrap().push(index)));
+                    }
+                })
+            });
+            assert!(started.lock().unwrap().iter().copied().eq(0..200));
+        }
     });
 }
 
@@ -202,7 +235,7 @@ fn a_stage_can_come_back_to_a_place_that_is_full_of_later_stages() {
             let value = value_of(before);
             at(P0, || at(P1, || value))
         };
-        pipeline(50, |_| P1, wait_and_travel);
+        pipeline(50, |_| Some(P1), wait_and_travel);
     });
 }
 
@@ -218,7 +251,7 @@ fn a_waiter_runs_its_task_wherever_at_its_place_that_is_queued() {
         });
         at(P1, || {
             // Beneath the task of an inner finish.
-            pipeline(100, |_| P1, |before| join(|| value_of(before), || ()).0);
+            pipeline(100, |_| None, |before| join(|| value_of(before), || ()).0);
             // Spawned on an outer scope, with a child that the inner finish must not run.
             let inner_ended = Gate::default();
             finish(|outer| {
