@@ -9,6 +9,7 @@ use super::props::{Gate, Mark, P1, many_places, one_place, run, thread};
 use crate::context::{self, Turn};
 use crate::driver::Listener;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
+use crate::sync::sleep::until_quiet;
 use crate::{Protocol, finish, os, sync};
 
 /// A worker ends its task, searches and goes to sleep, while the next task is pushed.
@@ -88,6 +89,31 @@ fn a_batch_from_the_inbox_is_made_known() {
                 go.open();
                 end_race();
                 done.wait();
+            });
+        });
+    });
+}
+
+/// A batch is in no queue for a moment on its way back, when the thread that it called may give up.
+#[test]
+fn a_batch_that_is_given_back_is_made_known() {
+    explore(Bound::tiers(2, 3), || {
+        run(one_place(2), |_| {
+            let (go, second_ran) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|outer| {
+                outer.spawn(|_| go.wait());
+                until_quiet();
+                finish(|_| {
+                    outer.spawn(|s| {
+                        start_race();
+                        go.open();
+                        s.share().worker().give_batch_back();
+                        second_ran.wait();
+                        end_race();
+                    });
+                    outer.spawn(|_| second_ran.open());
+                });
             });
         });
     });

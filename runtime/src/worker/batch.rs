@@ -47,7 +47,7 @@ impl Worker {
     }
 
     /// Returns what is left of the last batch to the inbox.
-    pub(super) fn give_batch_back(&self) {
+    pub(crate) fn give_batch_back(&self) {
         let mut batch = self.batch.borrow_mut();
         if batch.is_empty() {
             return;
