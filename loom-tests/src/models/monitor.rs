@@ -25,10 +25,10 @@ fn marking_stuck_against_resuming() {
                     until_quiet();
                     let (world, mut watch) = (Arc::clone(&runtime.world), Default::default());
                     for _ in 1..LOOKS {
-                        world.site(HOME).pool.inspect(&mut watch);
+                        world.site(HOME).pool.inspect(&mut watch, false);
                     }
                     start_race();
-                    let monitor = thread(move || world.site(HOME).pool.inspect(&mut watch));
+                    let monitor = thread(move || world.site(HOME).pool.inspect(&mut watch, false));
                     resume.open();
                     done.wait();
                     monitor
@@ -56,7 +56,7 @@ fn a_stuck_thread_resumes_against_its_stand_in() {
                     start_race();
                     let mut watch = Default::default();
                     for _ in 0..LOOKS {
-                        runtime.world.site(HOME).pool.inspect(&mut watch);
+                        runtime.world.site(HOME).pool.inspect(&mut watch, false);
                     }
                     resume.open();
                     end_race();

@@ -34,8 +34,8 @@ impl<'s> Scope<'s> {
 
     /// Like [`async_at`](Self::async_at), and returns a handle to the task's value.
     ///
-    /// The futures that one task spawns this way start in that order at each place, this one
-    /// included. So any number of them may each wait for earlier ones.
+    /// The futures that one task spawns this way under one finish leave each place's queue in
+    /// that order, this place's too. So the oldest is never stuck behind those that wait for it.
     ///
     /// # Panics
     ///

@@ -22,7 +22,7 @@ impl Pool {
                 self.call(crew)
             };
             if self.awaits_cap_warning(crew) {
-                self.warn_if_choked(crew);
+                self.warn_of_cap(crew);
             }
             called
         });

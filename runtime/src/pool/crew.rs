@@ -18,7 +18,8 @@ pub(crate) enum State {
     Running,
     /// Parked in a finish of this depth.
     Waiting(u32),
-    /// Parked for one task, where a finish would have this depth.
+    /// The same, in a wait that involves a future. Through those a deep task can depend on a
+    /// shallow one, so the rule for passing the cap may fail, at any place.
     Awaiting(u32),
     /// Inside `blocking`.
     Blocked,
@@ -74,10 +75,11 @@ pub(super) struct Crew {
     idle: Vec<usize>,
     /// Threads with a turn, guests included.
     pub(super) running: usize,
-    /// Pool threads in any state, and those of them that are `Waiting` and `Awaiting`.
+    /// Pool threads in any state, and those of them that are in a wait.
     threads: usize,
     waiting: usize,
-    awaiting: usize,
+    /// Threads that are `Awaiting`, guests included.
+    pub(super) awaiting: usize,
     turns: usize,
     cap: usize,
     /// Whether there is one more turn for now, for tasks that were starving in the inbox.
@@ -155,14 +157,12 @@ impl Crew {
             *total = *total + usize::from(counts(new)) - usize::from(counts(old));
         };
         recount(&mut self.running, |state| state == State::Running);
+        recount(&mut self.awaiting, |state| {
+            matches!(state, State::Awaiting(_))
+        });
         if !member.guest {
             recount(&mut self.threads, |state| state != State::Vacant);
-            recount(&mut self.waiting, |state| {
-                matches!(state, State::Waiting(_))
-            });
-            recount(&mut self.awaiting, |state| {
-                matches!(state, State::Awaiting(_))
-            });
+            recount(&mut self.waiting, |state| state.wait_depth().is_some());
         }
         for (list, state) in [
             (&mut self.idle, State::Idle),
@@ -211,19 +211,19 @@ impl Crew {
     }
 
     /// Whether nothing runs, and no thread may be added.
-    fn is_stalled(&self) -> bool {
+    pub(super) fn is_stalled(&self) -> bool {
         self.running == 0 && self.engaged() >= self.cap
     }
 
     /// Whether the cap is filled by waits alone, which may form a cycle.
     pub(super) fn is_jammed(&self) -> bool {
-        self.is_stalled() && self.waiting + self.awaiting == self.engaged()
+        self.is_stalled() && self.waiting == self.engaged()
     }
 
-    /// Whether the cap is filled with the help of the user's own blocking, or of waits for single
-    /// tasks. Those can need a task of any depth, so a place can be jammed and choked at once.
+    /// Whether the cap is filled with the help of the user's own blocking, or of futures. With
+    /// those, a place can be jammed and choked at once.
     pub(super) fn is_choked(&self) -> bool {
-        self.is_stalled() && self.waiting < self.engaged()
+        self.is_stalled() && (self.waiting < self.engaged() || self.awaiting > 0)
     }
 
     /// Whether a new task can do nothing but wait in its queue.
@@ -232,9 +232,9 @@ impl Crew {
         !(can_call && (self.has_room() || self.is_jammed()))
     }
 
-    /// Whether blocking could strand a task here.
+    /// Whether blocking could strand a task here, or a wait for a future could do so anywhere.
     pub(super) fn needs_watching(&self) -> bool {
-        self.is_closed() || self.is_choked()
+        self.is_closed() || self.awaiting > 0
     }
 
     /// The seat and depth of the pool thread that waits deepest.

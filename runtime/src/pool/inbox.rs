@@ -24,8 +24,15 @@ pub(crate) struct Inbox {
     /// Whether any task is queued. Written under the lock. Readers that must not miss a task
     /// are ordered by the fences in `Pool::notify` and `Pool::notify_if_work`.
     filled: AtomicBool,
-    /// How often tasks were taken, other than by name. Written under the lock, and only a hint.
+    /// How often a task was taken in its turn. Written under the lock, and read only as a hint.
     takes: AtomicUsize,
+}
+
+/// Whether a taker would have had any task, or may pass over some for ever.
+#[derive(PartialEq)]
+enum Pick {
+    InTurn,
+    Filtered,
 }
 
 #[derive(Default)]
@@ -87,7 +94,7 @@ impl Inbox {
 
     /// Takes the task whose turn it is.
     pub(crate) fn take_any(&self, siblings: Siblings<'_>) -> Option<Task> {
-        self.take(siblings, |queues| {
+        self.take(Pick::InTurn, siblings, |queues| {
             let (&deepest, _) = queues.by_depth.last_key_value()?;
             if !self.takes().is_multiple_of(4) {
                 return Some((deepest, 0));
@@ -105,7 +112,7 @@ impl Inbox {
         reach: usize,
         siblings: Siblings<'_>,
     ) -> Option<Task> {
-        self.take(siblings, |queues| {
+        self.take(Pick::Filtered, siblings, |queues| {
             queues
                 .by_depth
                 .range(root.depth..)
@@ -120,18 +127,19 @@ impl Inbox {
 
     /// Takes the task of this depth that has this address.
     pub(crate) fn take_named(&self, id: TaskId, depth: u32) -> Option<Task> {
-        let mut queues = self.queues.lock();
-        let queue = queues.by_depth.get(&depth)?;
-        // From both ends, as an awaited task tends to be among the newest or the oldest.
-        let index = (0..queue.len().div_ceil(2))
-            .flat_map(|step| [queue.len() - 1 - step, step])
-            .find(|&index| queue[index].id() == id)?;
-        self.remove(&mut queues, depth, index, None)
+        self.take(Pick::Filtered, None, |queues| {
+            let queue = queues.by_depth.get(&depth)?;
+            // From both ends, as an awaited task tends to be among the newest or the oldest.
+            (0..queue.len().div_ceil(2))
+                .flat_map(|step| [queue.len() - 1 - step, step])
+                .find(|&index| queue[index].id() == id)
+                .map(|index| (depth, index))
+        })
     }
 
     /// Takes the deepest task, if it is at least `depth` deep.
     pub(super) fn take_deepest(&self, depth: u32) -> Option<Task> {
-        self.take(None, |queues| {
+        self.take(Pick::Filtered, None, |queues| {
             let (&deepest, _) = queues.by_depth.range(depth..).next_back()?;
             Some((deepest, 0))
         })
@@ -140,6 +148,7 @@ impl Inbox {
     /// Takes the task at the depth and index that `choose` gives.
     fn take(
         &self,
+        pick: Pick,
         siblings: Siblings<'_>,
         choose: impl FnOnce(&mut Queues) -> Option<(u32, usize)>,
     ) -> Option<Task> {
@@ -148,17 +157,9 @@ impl Inbox {
         }
         let mut queues = self.queues.lock();
         let (depth, index) = choose(&mut queues)?;
-        self.takes.store(self.takes().wrapping_add(1), Relaxed);
-        self.remove(&mut queues, depth, index, siblings)
-    }
-
-    fn remove(
-        &self,
-        queues: &mut Queues,
-        depth: u32,
-        index: usize,
-        siblings: Siblings<'_>,
-    ) -> Option<Task> {
+        if pick == Pick::InTurn || (index == 0 && queues.by_depth.len() == 1) {
+            self.takes.store(self.takes().wrapping_add(1), Relaxed);
+        }
         let queue = queues.by_depth.get_mut(&depth)?;
         let task = queue.remove(index)?;
         if let Some(receive) = siblings

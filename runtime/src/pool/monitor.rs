@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use super::Pool;
 use super::watch::Watch;
 use crate::sync::{self, AtomicBool, JoinHandle, Mutex, Parker, Unparker};
 use crate::unwind::AbortOnUnwind;
@@ -65,8 +66,9 @@ impl Monitor {
                 parker.park(None);
                 continue;
             }
+            let has_futures = world.pools().any(Pool::awaits_futures);
             for (pool, watch) in world.pools().zip(&mut watches) {
-                pool.inspect(watch);
+                pool.inspect(watch, has_futures);
             }
             let next_look = Instant::now() + PERIOD;
             while !parker.park(Some(next_look)) {

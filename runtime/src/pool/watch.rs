@@ -87,10 +87,17 @@ impl Pool {
         self.crew.lock().needs_watching()
     }
 
+    pub(super) fn awaits_futures(&self) -> bool {
+        self.crew.lock().awaiting > 0
+    }
+
     /// Frees the turns of blocked threads, and takes them back for those that have resumed.
-    pub(crate) fn inspect(&self, watch: &mut Watch) {
+    ///
+    /// `has_futures` tells whether any place awaits one, which can keep this one jammed for good.
+    pub(crate) fn inspect(&self, watch: &mut Watch, has_futures: bool) {
         let mut crew = self.crew.lock();
-        if !crew.needs_watching() {
+        let may_be_choked = crew.is_choked() || (has_futures && crew.is_stalled());
+        if !crew.is_closed() && !may_be_choked {
             *watch = Watch::default();
             return;
         }
@@ -116,11 +123,12 @@ impl Pool {
         {
             watch.still_since = Some((crew.changes, Instant::now()));
         }
-        if watch
-            .still_since
-            .is_some_and(|(_, since)| since.elapsed() >= CHOKE_PATIENCE)
+        if may_be_choked
+            && watch
+                .still_since
+                .is_some_and(|(_, since)| since.elapsed() >= CHOKE_PATIENCE)
         {
-            self.warn_if_choked(&mut crew);
+            self.warn_of_cap(&mut crew);
         }
         let refused = crew.refused;
         drop(crew);
@@ -159,9 +167,9 @@ impl Pool {
         self.monitor.is_none() && crew.is_choked() && !crew.warned_of_cap
     }
 
-    /// Tells the user, once, that their blocking has filled the cap and tasks are waiting.
-    pub(super) fn warn_if_choked(&self, crew: &mut Crew) {
-        if !crew.warned_of_cap && crew.is_choked() && self.has_work() {
+    /// Tells the user, once, that the cap is filled, if tasks are waiting.
+    pub(super) fn warn_of_cap(&self, crew: &mut Crew) {
+        if !crew.warned_of_cap && self.has_work() {
             crew.warned_of_cap = true;
             unwind::warn(format_args!(
                 "all {} threads of {} are blocked, and its queued tasks cannot start until one \

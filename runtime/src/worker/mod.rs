@@ -38,6 +38,10 @@ pub(crate) struct Worker {
     /// Below this address the thread leaves its tasks to others.
     stack_floor: Cell<usize>,
     until_checkpoint: Cell<u32>,
+    /// Whether the thread is inside a future of a finish further out than its waiter's.
+    is_on_detour: Cell<bool>,
+    /// The depth of the running task for which the thread may have passed the cap, or zero.
+    rescue_depth: Cell<u32>,
     seat: Arc<Seat>,
     /// Both outlive the worker's use: a pool thread owns its world, and a caller borrows it.
     world: *const World,
@@ -72,6 +76,8 @@ impl Worker {
             current: Cell::new(ptr::null()),
             stack_floor: Cell::new(0),
             until_checkpoint: Cell::new(CHECKPOINT),
+            is_on_detour: Cell::new(false),
+            rescue_depth: Cell::new(0),
             world,
             site,
             parker,

@@ -15,6 +15,10 @@ use crate::pool::State;
 use crate::task::{Task, TaskId};
 use crate::unwind::AbortOnUnwind;
 
+/// The most tasks that go back on the deque after one is dug out from under them. More go to the
+/// inbox, where the next wait need not move them again.
+const MAX_DIG: usize = 16;
+
 /// Says where to look for a named task.
 pub(crate) struct Receipt {
     id: TaskId,
@@ -67,9 +71,6 @@ impl Worker {
     }
 
     /// Takes a task that this thread spawned, if it is among the current group's in its deque.
-    ///
-    /// Those above it go back in reverse, so that waiting for tasks in the order of their
-    /// spawning is as cheap as the other way round.
     fn dig_out(&self, receipt: &Receipt) -> Option<Task> {
         if receipt.seat != Some(self.seat.index) {
             return None;
@@ -83,7 +84,12 @@ impl Worker {
                 above.push(task);
                 None
             });
-        above.into_iter().for_each(|task| self.push(task));
+        if above.len() > MAX_DIG {
+            self.pool().inbox.extend(above.into_iter().rev());
+            self.pool().notify();
+        } else {
+            above.into_iter().rev().for_each(|task| self.push(task));
+        }
         found
     }
 
@@ -105,7 +111,13 @@ impl Worker {
 
     fn run_alone(&self, task: Task) {
         let group = task.group_ptr();
+        // SAFETY: a worker's current group outlives the code that it is running.
+        let depth = unsafe { self.current().as_ref() }.map_or(0, |current| current.depth);
+        let was_on_detour = self.is_on_detour.get();
+        self.is_on_detour
+            .set(was_on_detour || task.group().depth < depth);
         self.run_tasks(task, || None);
+        self.is_on_detour.set(was_on_detour);
         if group != self.current() {
             // Its children would bury the tasks of the finish that this thread is in.
             while let Some(child) = self.pop_if(|task| task.group_ptr() == group) {
@@ -114,13 +126,18 @@ impl Worker {
         }
     }
 
+    /// The state for a wait of this depth that involves a future. A thread beyond the cap waits
+    /// deeper than the task that it was added for, or any number of those could follow it.
+    pub(super) fn awaiting(&self, depth: u32) -> State {
+        State::Awaiting(depth.max(self.rescue_depth.get() + 1))
+    }
+
     /// Lets another thread have this one's turn, and parks once. `is_queued` is as for
     /// `start_queued`, which the caller tries again afterwards.
     pub(crate) fn doze(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
         let pool = self.pool();
-        // SAFETY: a worker's current group outlives the code that it is running.
-        let depth = unsafe { self.current().as_ref() }.map_or(0, |group| group.depth);
-        self.step_aside(State::Awaiting(depth + 1));
+        // The cap may be passed for the tasks of a finish that the awaited task has opened.
+        self.step_aside(self.awaiting(receipt.depth + 1));
         // Nothing says when a task that was between two queues has reached one.
         let was_missed = receipt.place == pool.place && is_queued();
         let retry = was_missed || pool.is_short_handed();

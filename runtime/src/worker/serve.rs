@@ -43,24 +43,34 @@ pub(crate) fn main(world: &World, place: Place, index: usize) {
 impl Worker {
     /// Works until the thread is idle again.
     fn serve(&self, call: Call) {
-        let pool = self.pool();
-        let mut first = match call {
-            Call::Search => self.search(),
-            Call::Rescue(task) => Some(task),
-        };
-        while let Some(task) = first {
+        if let Call::Rescue(task) = call {
+            self.rescue_depth.set(task.group().depth);
+            self.run_tasks(task, || None);
+            self.rescue_depth.set(0);
+            if !self.resume_search() {
+                return;
+            }
+        }
+        while let Some(task) = self.search() {
             let mut streak = 0;
             self.run_tasks(task, || self.next_task(&mut streak));
-            if self.must_check_in() {
-                self.give_batch_back();
-                if pool.retire(&self.seat) {
-                    return;
-                }
+            if !self.resume_search() {
+                return;
             }
-            pool.start_searching();
-            first = self.search();
         }
-        pool.rest(&self.seat);
+        self.pool().rest(&self.seat);
+    }
+
+    /// Counts the thread as searching again. Returns `false` if it has retired instead.
+    fn resume_search(&self) -> bool {
+        if self.must_check_in() {
+            self.give_batch_back();
+            if self.pool().retire(&self.seat) {
+                return false;
+            }
+        }
+        self.pool().start_searching();
+        true
     }
 
     #[inline]

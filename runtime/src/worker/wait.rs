@@ -101,7 +101,11 @@ impl Worker {
     /// wants it to look for tasks. Returns how far into the inbox it should look then.
     fn stall(&self, root: &Group, count: &Count) -> usize {
         let pool = self.pool();
-        self.step_aside(State::Waiting(root.depth));
+        self.step_aside(if self.is_on_detour.get() {
+            self.awaiting(root.depth)
+        } else {
+            State::Waiting(root.depth)
+        });
         while count.get() != 0 && pool.is_waiting(&self.seat) {
             let retry = pool.is_short_handed().then(|| Instant::now() + RETRY);
             if self.park(retry) {

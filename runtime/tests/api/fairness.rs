@@ -17,7 +17,7 @@ fn relay<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
     }
 }
 
-const HOGS: [Hog; 6] = [
+const HOGS: [Hog; 7] = [
     relay,
     |_, stop| finish(|s| relay(s, stop)),
     |_, stop| {
@@ -27,6 +27,11 @@ const HOGS: [Hog; 6] = [
     },
     |_, stop| while !join(|| (), || stop.load(Relaxed)).1 {},
     |_, stop| finish(|s| while !s.future_at(here(), |_| stop.load(Relaxed)).wait().unwrap() {}),
+    |_, stop| {
+        while !stop.load(Relaxed) {
+            finish(|s| drop(s.future_at(here(), |_| ())));
+        }
+    },
     |_, stop| {
         finish(|outer| {
             finish(|_| {

@@ -236,6 +236,14 @@ fn a_stage_can_come_back_to_a_place_that_is_full_of_later_stages() {
             at(P0, || at(P1, || value))
         };
         pipeline(50, |_| Some(P1), wait_and_travel);
+        pipeline(
+            50,
+            |_| Some(P1),
+            |before| {
+                let value = finish(|_| value_of(before));
+                at(P0, || at(P1, || value))
+            },
+        );
     });
 }
 
@@ -307,15 +315,13 @@ fn a_waiter_runs_a_task_that_was_still_on_its_way() {
 fn waits_for_another_place_fill_the_cap_without_passing_it_and_are_reported() {
     fn program(_: &Runtime) {
         let (gauge, released) = (&Gauge::default(), &Gate::default());
-        finish(|outer| {
-            finish(|inner| {
-                for _ in 0..20 {
-                    let producer = outer.future_at(P2, |_| released.wait());
-                    inner.async_at(P1, |_| gauge.inside(|| value_of(producer)));
-                }
-                eventually("a warning", || stderr_so_far().contains("place 1"));
-                released.open();
-            });
+        finish(|s| {
+            for _ in 0..20 {
+                let producer = s.future_at(P2, |_| released.wait());
+                s.async_at(P1, |_| gauge.inside(|| value_of(producer)));
+            }
+            eventually("a warning", || stderr_so_far().contains("place 1"));
+            released.open();
         });
         assert_eq!(gauge.peak(), 4);
     }
@@ -327,6 +333,47 @@ fn waits_for_another_place_fill_the_cap_without_passing_it_and_are_reported() {
         });
         let parts = ["all 4 threads of place 1", "max_threads_per_place"];
         assert_mentions(&outcome.success().stderr, &parts);
+    }
+}
+
+/// Place 1 is full of waits that would never be reported by themselves.
+#[test]
+fn a_place_that_holds_up_another_places_wait_is_reported() {
+    let outcome = subprocess(&[], || {
+        run(pool(3, 1).max_threads_per_place(1), |_| {
+            let released = &Gate::default();
+            finish(|s| {
+                s.async_at(P1, |_| at(P0, || blocking(|| released.wait())));
+                let held_up = s.future_at(P1, |_| ());
+                s.async_at(P2, |_| value_of(held_up));
+                blocking(|| eventually("a warning", || stderr_so_far().contains("place 1")));
+                released.open();
+            });
+        });
+    });
+    assert_eq!(outcome.success().stderr.lines().count(), 1);
+}
+
+#[test]
+fn consumers_in_an_inner_finish_pass_the_cap_by_one_thread_at_most() {
+    for producers_place in [P1, P2] {
+        run(pool(4, 1).max_threads_per_place(4), move |_| {
+            let (gauge, released) = (&Gauge::default(), &Gate::default());
+            finish(|s| {
+                let produce = |_: &Scope| at(P3, || blocking(|| released.wait()));
+                let producers =
+                    Vec::from_iter((0..50).map(|_| s.future_at(producers_place, produce)));
+                finish(|s| {
+                    for producer in producers {
+                        s.async_at(P1, |_| gauge.inside(|| value_of(producer)));
+                    }
+                    eventually("a consumer starts", || gauge.peak() > 0);
+                    (0..5).for_each(|_| linger());
+                    released.open();
+                });
+            });
+            assert!(gauge.peak() <= 5, "{} at once", gauge.peak());
+        });
     }
 }
 
