@@ -181,6 +181,46 @@ fn rescue_at_the_cap() {
     assert_eq!(threads, [1, 2]);
 }
 
+/// Of place 1's two threads, one is blocked until a task has run, which only the other can run. It
+/// arrives as that one searches, in vain, for the task that it was roused for.
+#[test]
+fn a_choked_place_against_an_arrival() {
+    explore(Bound::tiers(2, 3), || {
+        let config = Config {
+            max_threads: 2,
+            ..many_places(2, Protocol::Default)
+        };
+        run(config, |_| {
+            let (go, released, resumed) = (Gate::new(), Gate::new(), Gate::new());
+            set_up();
+            finish(|outer| {
+                outer.async_at(P1, |_| {
+                    blocking(|| released.wait());
+                    resumed.open();
+                });
+                outer.async_at(P1, |_| {
+                    finish(|s| {
+                        s.async_at(HOME, |s| {
+                            go.wait();
+                            s.async_at(P1, |_| released.open());
+                            end_race();
+                            // This task's report would have the mail read.
+                            resumed.wait();
+                        });
+                    });
+                });
+                blocking(|| {
+                    start_race();
+                    outer.async_at(P1, |_| ());
+                    go.open();
+                });
+            });
+            // With no monitor, the place warns as soon as a search has found nothing.
+            os::take_stderr();
+        });
+    });
+}
+
 /// The only pool thread blocks on its child, and can get no stand-in. The caller runs the child,
 /// whether or not it had parked by then.
 #[test]

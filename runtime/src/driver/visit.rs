@@ -163,8 +163,30 @@ pub(crate) unsafe fn is_lost(group: *const Group) -> bool {
 /// The finish that adopts `root` if its place dies: that of the innermost task around it that
 /// came by message. The roots in between would die with it.
 pub(super) fn enclosing(root: &Group) -> Option<FinishId> {
-    let inner = root.chain().take_while(|group| !group.is_visit()).last()?;
-    let outer = NonNull::new(inner.parent().cast_mut())?;
+    /// The answer is noted at every so many levels, so that a deep chain isn't walked for each.
+    const STRIDE: u32 = 64;
+
+    let noted = |group: &Group| group.extra()?.adopter.get().copied();
+    let (mut last, mut to_note) = (root, Vec::new());
+    for group in root.chain().take_while(|group| !group.is_visit()) {
+        last = group;
+        if group.depth.is_multiple_of(STRIDE) {
+            if noted(group).is_some() {
+                break;
+            }
+            to_note.push(group);
+        }
+    }
+    let adopter = noted(last).unwrap_or_else(|| finish_around(last));
+    for group in to_note {
+        group.make_extra().adopter.get_or_init(|| adopter);
+    }
+    adopter
+}
+
+/// The finish of the visit that a root was opened in, if it has a parent, which must be a visit.
+fn finish_around(root: &Group) -> Option<FinishId> {
+    let outer = NonNull::new(root.parent().cast_mut())?;
     // SAFETY: it is a parent pointer, and a group's parent outlives it.
     let visit = unsafe { Visit::of(outer.as_ptr()) }?;
     let record = visit.record.or_else(|| {

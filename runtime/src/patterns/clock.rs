@@ -12,8 +12,9 @@ use super::signal::Signal;
 /// the clock, so a task that ends, panics or is lost with its place lets the others go on. One
 /// that was running when its place died leaves when it next waits.
 ///
-/// The creator is a member too. It must advance like the others, or drop its `Clock` before it
-/// waits for them; moving it into the finish's body does that.
+/// The creator is a member too, and a member must drop its `Clock` before it waits for others in a
+/// finish. So move it into that finish's body. If the body only borrows it, a panic or a death
+/// there leaves it alive, and the finish waits for members that can never advance.
 ///
 /// Each waiting member keeps a thread, so a place's members must fit in its
 /// [`max_threads_per_place`](crate::Builder::max_threads_per_place).

@@ -21,7 +21,7 @@ impl Pool {
             } else {
                 self.call(crew)
             };
-            if self.awaits_cap_warning(crew) {
+            if self.is_choked_unwatched(crew) && !self.rouse_waiters(crew) {
                 self.warn_of_cap(crew);
             }
             called
@@ -46,7 +46,7 @@ impl Pool {
         Some(Arc::clone(&crew.members[index].seat))
     }
 
-    /// Picks a thread for a place whose every thread waits, with the cap reached.
+    /// Picks a thread for a place whose threads wait, with the cap reached.
     ///
     /// In a deadlock, the deepest waiting finish of all has a task in some queue, as a running
     /// one would be waiting deeper still. So it is enough to pass the cap for a task that is as
@@ -111,12 +111,7 @@ impl Pool {
             ));
         }
         // Waiters can't count on a stand-in now. They go and look for their own tasks.
-        for index in 0..crew.members.len() {
-            if crew.members[index].state().wait_depth().is_some() {
-                crew.set(index, State::Running);
-                crew.members[index].seat.unparker.unpark();
-            }
-        }
+        crew.rouse(|_| true);
     }
 
     /// Asks again for a thread that the system refused, if it is still needed.

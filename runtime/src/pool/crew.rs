@@ -16,25 +16,32 @@ pub(crate) enum State {
     Idle,
     /// Holds a turn: runs tasks, or looks for some.
     Running,
-    /// Parked in a finish of this depth.
-    Waiting(u32),
-    /// The same, in a wait that involves a future. Through those a deep task can depend on a
-    /// shallow one, so the rule for passing the cap may fail, at any place.
-    Awaiting(u32),
+    /// Parked until a finish or a future has ended.
+    Waiting(Wait),
     /// Inside `blocking`.
     Blocked,
     /// Seen by the monitor to be blocked in the user's code.
     Stuck,
 }
 
-impl State {
-    /// The depth of a wait that the runtime knows the reason for.
-    pub(super) fn wait_depth(self) -> Option<u32> {
-        match self {
-            Self::Waiting(depth) | Self::Awaiting(depth) => Some(depth),
-            _ => None,
-        }
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Wait {
+    /// The cap is only passed for tasks that are at least this deep.
+    pub(crate) depth: u32,
+    /// Through a future, a deep task can depend on a shallow one. That rule may then fail, at
+    /// any place.
+    pub(crate) involves_future: bool,
+    pub(crate) search: Search,
+}
+
+/// How well a waiter has looked through the inbox for tasks that it could run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Search {
+    /// It has no use for any.
+    Needless,
+    Partial,
+    /// Through all of it, when it had seen this many [`puts`](super::Inbox::puts).
+    Full(u64),
 }
 
 /// Why a parked thread was given a turn.
@@ -64,6 +71,13 @@ impl Member {
     pub(super) fn state(&self) -> State {
         self.state
     }
+
+    pub(super) fn wait(&self) -> Option<Wait> {
+        match self.state {
+            State::Waiting(wait) => Some(wait),
+            _ => None,
+        }
+    }
 }
 
 pub(super) struct Crew {
@@ -75,15 +89,15 @@ pub(super) struct Crew {
     idle: Vec<usize>,
     /// Threads with a turn, guests included.
     pub(super) running: usize,
-    /// Pool threads in any state, and those of them that are in a wait.
+    /// Pool threads in any state, and those of them that are `Waiting`.
     threads: usize,
     waiting: usize,
-    /// Threads that are `Awaiting`, guests included.
+    /// Waits that involve a future, those of guests included.
     pub(super) awaiting: usize,
     turns: usize,
     cap: usize,
-    /// Whether there is one more turn for now, for tasks that were starving in the inbox.
-    pub(super) overtime: bool,
+    /// Extra turns for now, for tasks that were starving in the inbox.
+    pub(super) overtime: usize,
     /// Whether the system refused the last thread that was asked for.
     pub(super) refused: bool,
     pub(super) shut_down: bool,
@@ -106,7 +120,7 @@ impl Crew {
             awaiting: 0,
             turns,
             cap,
-            overtime: false,
+            overtime: 0,
             refused: false,
             shut_down: false,
             warned_of_cap: false,
@@ -157,12 +171,15 @@ impl Crew {
             *total = *total + usize::from(counts(new)) - usize::from(counts(old));
         };
         recount(&mut self.running, |state| state == State::Running);
-        recount(&mut self.awaiting, |state| {
-            matches!(state, State::Awaiting(_))
-        });
+        recount(
+            &mut self.awaiting,
+            |state| matches!(state, State::Waiting(wait) if wait.involves_future),
+        );
         if !member.guest {
             recount(&mut self.threads, |state| state != State::Vacant);
-            recount(&mut self.waiting, |state| state.wait_depth().is_some());
+            recount(&mut self.waiting, |state| {
+                matches!(state, State::Waiting(_))
+            });
         }
         for (list, state) in [
             (&mut self.idle, State::Idle),
@@ -177,6 +194,18 @@ impl Crew {
                 list.push(index);
             }
         }
+    }
+
+    /// Gives a turn to each waiter that is `chosen`, and unparks it. Returns whether there was any.
+    pub(super) fn rouse(&mut self, chosen: impl Fn(Wait) -> bool) -> bool {
+        let before = self.changes;
+        for index in 0..self.members.len() {
+            if self.members[index].wait().is_some_and(&chosen) {
+                self.set(index, State::Running);
+                self.members[index].seat.unparker.unpark();
+            }
+        }
+        self.changes != before
     }
 
     pub(super) fn last_vacant(&self) -> Option<usize> {
@@ -197,7 +226,7 @@ impl Crew {
     }
 
     fn limit(&self) -> usize {
-        self.turns + usize::from(self.overtime)
+        self.turns + self.overtime
     }
 
     /// Whether queued work should get another thread.
@@ -215,13 +244,14 @@ impl Crew {
         self.running == 0 && self.engaged() >= self.cap
     }
 
-    /// Whether the cap is filled by waits alone, which may form a cycle.
+    /// Whether the cap is filled mostly by waits, which may form a cycle. A few threads that stay
+    /// blocked, such as a logger's, don't make it any less of one.
     pub(super) fn is_jammed(&self) -> bool {
-        self.is_stalled() && self.waiting == self.engaged()
+        self.is_stalled() && self.waiting * 2 > self.engaged()
     }
 
-    /// Whether the cap is filled with the help of the user's own blocking, or of futures. With
-    /// those, a place can be jammed and choked at once.
+    /// Whether the cap is filled with the help of the user's own blocking, or of futures. A place
+    /// can be jammed and choked at once.
     pub(super) fn is_choked(&self) -> bool {
         self.is_stalled() && (self.waiting < self.engaged() || self.awaiting > 0)
     }
@@ -240,7 +270,7 @@ impl Crew {
     /// The seat and depth of the pool thread that waits deepest.
     pub(super) fn deepest_waiter(&self) -> Option<(usize, u32)> {
         let pool = self.members.iter().filter(|member| !member.guest);
-        pool.filter_map(|member| Some((member.seat.index, member.state.wait_depth()?)))
+        pool.filter_map(|member| Some((member.seat.index, member.wait()?.depth)))
             .max_by_key(|&(_, depth)| depth)
     }
 

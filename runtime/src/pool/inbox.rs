@@ -42,6 +42,7 @@ struct Queues {
     spare: VecDeque<Task>,
     /// The depth that the round last served.
     cursor: u32,
+    puts: u64,
 }
 
 impl Inbox {
@@ -62,9 +63,15 @@ impl Inbox {
         self.takes.load(Relaxed)
     }
 
+    /// How often tasks have been queued. A search that starts after this call sees all of those.
+    pub(crate) fn puts(&self) -> u64 {
+        self.queues.lock().puts
+    }
+
     /// Queues tasks. The caller then notifies the pool.
     pub(crate) fn extend(&self, tasks: impl IntoIterator<Item = Task>) {
         let mut queues = self.queues.lock();
+        queues.puts += 1;
         let Queues {
             by_depth, spare, ..
         } = &mut *queues;
@@ -85,6 +92,7 @@ impl Inbox {
     /// Queues tasks again, ahead of the others and in this order. The caller then notifies the pool.
     pub(crate) fn give_back(&self, tasks: Vec<Task>) {
         let mut queues = self.queues.lock();
+        queues.puts += 1;
         for task in tasks.into_iter().rev() {
             let queue = queues.by_depth.entry(task.group().depth).or_default();
             queue.push_front(task);

@@ -19,6 +19,7 @@
 //! is searching nobody else is called: it takes the second path when it stops.
 
 mod call;
+mod choke;
 mod crew;
 mod inbox;
 mod monitor;
@@ -28,11 +29,11 @@ mod watch;
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::{Arc, Weak};
-use std::{io, iter, mem};
+use std::{io, mem};
 
 use crossbeam_utils::CachePadded;
 
-pub(crate) use crew::{Call, State};
+pub(crate) use crew::{Call, Search, State, Wait};
 pub(crate) use inbox::{Inbox, Siblings};
 pub(crate) use monitor::Monitor;
 pub(crate) use seat::{Seat, Seats};
@@ -54,9 +55,9 @@ pub(crate) struct Pool {
     /// Zero when a new task should call a thread. Every spawn reads it. All accesses are
     /// relaxed: the two fences of the module's documentation order them.
     signal: CachePadded<AtomicUsize>,
-    /// Whether the crew has a surplus or is on overtime. Hints, written under its lock.
+    /// Whether the crew has a surplus, and its overtime. Hints, written under its lock.
     surplus: AtomicBool,
-    overtime: AtomicBool,
+    overtime: AtomicUsize,
     pub(crate) seats: Seats,
     pub(crate) inbox: CachePadded<Inbox>,
     /// Messages count as work, since some carry tasks.
@@ -78,7 +79,7 @@ impl Pool {
         Self {
             signal: CachePadded::new(AtomicUsize::new(0)),
             surplus: AtomicBool::new(false),
-            overtime: AtomicBool::new(false),
+            overtime: AtomicUsize::new(0),
             seats: Seats::new(),
             inbox: CachePadded::new(Inbox::new()),
             mailbox: CachePadded::new(Mailbox::new()),
@@ -162,14 +163,8 @@ impl Pool {
     /// Moves every deque's tasks to the inbox, where they can be picked by depth or by finish.
     pub(crate) fn sweep(&self) {
         let seats = self.seats.all();
-        seats.iter().for_each(|seat| self.sweep_seat(seat));
-    }
-
-    fn sweep_seat(&self, seat: &Seat) {
-        let queued = seat.stealer.len();
-        if queued != 0 {
-            self.inbox
-                .extend(iter::from_fn(|| seat.steal()).take(queued));
+        for seat in seats.iter().filter(|seat| !seat.stealer.is_empty()) {
+            self.inbox.extend(seat.steal_all());
         }
     }
 
@@ -178,17 +173,15 @@ impl Pool {
         let mut crew = self.crew.lock();
         let result = change(&mut crew);
 
-        let closed = crew.is_closed() && !self.awaits_cap_warning(&crew);
+        let closed = crew.is_closed() && !self.is_choked_unwatched(&crew);
         if closed != (self.signal.load(Relaxed) & CLOSED != 0) {
             self.signal.fetch_xor(CLOSED, Relaxed);
         }
-        for (hint, value) in [
-            (&self.surplus, crew.has_surplus()),
-            (&self.overtime, crew.overtime),
-        ] {
-            if hint.load(Relaxed) != value {
-                hint.store(value, Relaxed);
-            }
+        if self.has_surplus() != crew.has_surplus() {
+            self.surplus.store(crew.has_surplus(), Relaxed);
+        }
+        if self.overtime() != crew.overtime {
+            self.overtime.store(crew.overtime, Relaxed);
         }
         if let Some(monitor) = &self.monitor
             && crew.needs_watching()

@@ -1,5 +1,6 @@
 //! What the other threads of a place can see of a worker.
 
+use std::iter;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,6 +16,9 @@ pub(crate) struct Seat {
     pub(super) poked: AtomicBool,
     /// Set by a thief that gets through this seat's tasks faster than it can steal them. A hint too.
     pub(crate) begged: AtomicBool,
+    /// For how many of the monitor's looks, plus one, the thread has had a batch from the inbox.
+    /// Zero if it has none. Also a hint.
+    pub(crate) batch_age: AtomicUsize,
 }
 
 impl Seat {
@@ -32,6 +36,11 @@ impl Seat {
                 Steal::Retry => {}
             }
         }
+    }
+
+    /// Takes as many tasks as this seat's deque has now, from the bottom up.
+    pub(super) fn steal_all(&self) -> impl Iterator<Item = Task> {
+        iter::from_fn(|| self.steal()).take(self.stealer.len())
     }
 }
 
@@ -67,6 +76,7 @@ impl Seats {
             unparker,
             poked: AtomicBool::new(false),
             begged: AtomicBool::new(false),
+            batch_age: AtomicUsize::new(0),
         });
         *list = list.iter().chain([&seat]).cloned().collect();
         self.len.store(list.len(), Relaxed);

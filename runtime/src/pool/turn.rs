@@ -124,8 +124,7 @@ impl Pool {
 
     /// Whether a waiter is to stay parked, as opposed to having been given a turn to look around.
     pub(crate) fn is_waiting(&self, seat: &Seat) -> bool {
-        let state = self.crew.lock().members[seat.index].state();
-        state.wait_depth().is_some()
+        self.crew.lock().members[seat.index].wait().is_some()
     }
 
     /// Whether the place needs a thread that the system has refused.
@@ -133,17 +132,20 @@ impl Pool {
         self.crew.lock().refused
     }
 
-    /// Adds one turn, for shared work that no running thread is free to take.
-    pub(crate) fn start_overtime(&self) {
-        if !self.overtime.load(Relaxed) {
-            self.update_and_notify(|crew| crew.overtime = true);
-        }
+    /// How many extra turns the place has.
+    pub(crate) fn overtime(&self) -> usize {
+        self.overtime.load(Relaxed)
+    }
+
+    /// Raises the extra turns to `turns`, for shared work that no running thread is free to take.
+    pub(crate) fn extend_overtime(&self, turns: usize) {
+        self.update_and_notify(|crew| crew.overtime = crew.overtime.max(turns));
     }
 
     /// Called by a thread that has run out of its own tasks and of shared ones.
     pub(crate) fn end_overtime(&self) {
-        if self.overtime.load(Relaxed) {
-            self.update(|crew| crew.overtime = false);
+        if self.overtime() != 0 {
+            self.update(|crew| crew.overtime = 0);
         }
     }
 

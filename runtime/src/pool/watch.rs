@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::crew::{Crew, State};
+use super::choke::Choke;
+use super::crew::State;
 use super::{Pool, Seat};
 use crate::os::Probe;
-use crate::unwind;
 
 /// A thread that used less than this part of the time between two looks may be blocked.
 const BUSY_SHARE: u32 = 4;
@@ -14,16 +14,15 @@ const BUSY_SHARE: u32 = 4;
 const LOOKS_ASLEEP: u32 = 2;
 /// With no probe: how many looks a thread may let pass without a sign of life.
 const LOOKS_SILENT: u32 = 12;
-/// How long a place stands still at its cap before the user is told.
-const CHOKE_PATIENCE: Duration = Duration::from_millis(500);
+/// One more than the looks for which a thread may keep a batch.
+const BATCH_LOOKS: usize = 4;
 
 /// What the monitor remembers of a place from one look to the next.
 #[derive(Default)]
 pub(crate) struct Watch {
     /// By seat index.
     threads: Vec<History>,
-    /// The crew's count of changes, and when it was first seen at that value.
-    still_since: Option<(u64, Instant)>,
+    choke: Choke,
 }
 
 #[derive(Default)]
@@ -95,7 +94,7 @@ impl Pool {
     ///
     /// `has_futures` tells whether any place awaits one, which can keep this one jammed for good.
     pub(crate) fn inspect(&self, watch: &mut Watch, has_futures: bool) {
-        let mut crew = self.crew.lock();
+        let crew = self.crew.lock();
         let may_be_choked = crew.is_choked() || (has_futures && crew.is_stalled());
         if !crew.is_closed() && !may_be_choked {
             *watch = Watch::default();
@@ -117,27 +116,18 @@ impl Pool {
                 subjects.push((member.seat.clone(), member.probe, state, member.since));
             }
         }
-        if watch
-            .still_since
-            .is_none_or(|(changes, _)| changes != crew.changes)
-        {
-            watch.still_since = Some((crew.changes, Instant::now()));
-        }
-        if may_be_choked
-            && watch
-                .still_since
-                .is_some_and(|(_, since)| since.elapsed() >= CHOKE_PATIENCE)
-        {
-            self.warn_of_cap(&mut crew);
-        }
         let refused = crew.refused;
         drop(crew);
 
         for (seat, probe, state, since) in subjects {
+            self.recall_if_stale(&seat);
             let stuck = state == State::Stuck;
             if watch.threads[seat.index].look(&seat, probe, stuck) == Some(!stuck) {
                 self.set_stuck(&seat, since, !stuck);
             }
+        }
+        if may_be_choked {
+            self.relieve(&mut watch.choke);
         }
         if refused {
             self.retry();
@@ -146,10 +136,6 @@ impl Pool {
 
     /// Acts on a look, unless the thread has reported a change of its own `since`.
     fn set_stuck(&self, seat: &Seat, since: u64, stuck: bool) {
-        if stuck {
-            // The thread cannot give its batch back, and a busy stand-in never steals.
-            self.sweep_seat(seat);
-        }
         self.update_and_notify(|crew| {
             if crew.members[seat.index].since == since {
                 crew.set(
@@ -162,20 +148,14 @@ impl Pool {
         });
     }
 
-    /// Whether the next queued task must reach `wake`, as there is no monitor to give the warning.
-    pub(super) fn awaits_cap_warning(&self, crew: &Crew) -> bool {
-        self.monitor.is_none() && crew.is_choked() && !crew.warned_of_cap
-    }
-
-    /// Tells the user, once, that the cap is filled, if tasks are waiting.
-    pub(super) fn warn_of_cap(&self, crew: &mut Crew) {
-        if !crew.warned_of_cap && self.has_work() {
-            crew.warned_of_cap = true;
-            unwind::warn(format_args!(
-                "all {} threads of {} are blocked, and its queued tasks cannot start until one \
-                 resumes; if they wait for those tasks, raise `max_threads_per_place`",
-                self.config.max_threads, self.place,
-            ));
+    /// Takes a batch back from a thread that is too busy with one task, or blocked, to return it.
+    fn recall_if_stale(&self, seat: &Seat) {
+        let older = |age| (age != 0).then_some((age + 1) % BATCH_LOOKS);
+        if seat.batch_age.fetch_update(Relaxed, Relaxed, older) == Ok(BATCH_LOOKS - 1) {
+            let mut tasks = Vec::from_iter(seat.steal_all());
+            tasks.reverse();
+            self.inbox.give_back(tasks);
+            self.notify_if_work();
         }
     }
 }

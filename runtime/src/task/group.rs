@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::{iter, ptr};
 
-use finish_protocols::{Protocol, RecordId};
+use finish_protocols::{FinishId, Protocol, RecordId};
 
 use super::Count;
 use crate::error::Failure;
@@ -41,6 +41,8 @@ pub(crate) struct Extra {
     pub(crate) failures: Mutex<Vec<Failure>>,
     /// A root's record in its protocol. Set under the lock of its place's driver.
     pub(crate) record: OnceLock<RecordId>,
+    /// The finish that would adopt this root, if the driver has noted it. Set under the same lock.
+    pub(crate) adopter: OnceLock<Option<FinishId>>,
     /// What a root with a record waits for when its local tasks are done: one unit until the
     /// protocol releases it and, where places can die, a lease for each task that it sent.
     pub(crate) holds: Count,
@@ -175,6 +177,7 @@ impl Group {
         let new = Box::into_raw(Box::new(Extra {
             failures: Mutex::new(Vec::new()),
             record: OnceLock::new(),
+            adopter: OnceLock::new(),
             holds: Count::new(1),
             cancelled: AtomicBool::new(false),
             keeps_order: AtomicBool::new(false),

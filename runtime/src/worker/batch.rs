@@ -5,7 +5,8 @@
 //! outruns its stealing, it asks the producer to hand tasks over, which costs neither a miss.
 //!
 //! A task in a batch from the inbox has left the queue that fairness watches. So a thread gives
-//! the rest of its batch back once it spawns much, or loses its turn.
+//! the rest of its batch back once it spawns much, or loses its turn. If it does neither for long, the
+//! monitor takes it.
 
 use std::iter;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,7 +15,7 @@ use std::time::{Duration, Instant};
 use super::Worker;
 use crate::pool::Siblings;
 use crate::sync::Spin;
-use crate::task::Task;
+use crate::task::{Task, TaskId};
 
 /// How many tasks are stolen at once from a deque that has `LONG_DEQUE` or more.
 const STEAL_BATCH: usize = 32;
@@ -35,12 +36,13 @@ impl Worker {
             return take(None);
         }
         let mut batch = self.batch.borrow_mut();
-        batch.clear();
+        self.forget(&mut batch);
         let task = take(Some(&mut |sibling| {
             batch.push(sibling.id());
             self.deque.push(sibling);
         }))?;
         if !batch.is_empty() {
+            self.seat.batch_age.store(1, Relaxed);
             self.pool().notify();
         }
         Some(task)
@@ -56,10 +58,17 @@ impl Worker {
         let mut tasks = Vec::from_iter(iter::from_fn(|| self.deque.pop()));
         let above = tasks.iter().rposition(|task| !batch.contains(&task.id()));
         let rest = tasks.split_off(above.map_or(0, |last| last + 1));
-        batch.clear();
+        self.forget(&mut batch);
         self.pool().inbox.give_back(rest);
         tasks.into_iter().rev().for_each(|own| self.deque.push(own));
         self.pool().notify_if_work();
+    }
+
+    fn forget(&self, batch: &mut Vec<TaskId>) {
+        if !batch.is_empty() {
+            batch.clear();
+            self.seat.batch_age.store(0, Relaxed);
+        }
     }
 
     /// Steals a task, and some more with it if its deque is long.

@@ -23,8 +23,10 @@ use crate::world::{Site, World};
 
 /// How many spawns pass between two checkpoints.
 const CHECKPOINT: u32 = 128;
-/// How long shared work may go untouched by a place that keeps spawning.
+/// How long shared work may go untouched by a place that keeps spawning. It doubles with each
+/// extra turn, so that a queue of long tasks doesn't get a thread for each.
 const STARVATION: Duration = Duration::from_millis(20);
+const MAX_DOUBLINGS: usize = 16;
 
 /// The private side of a seat. One thread at a time has it: a pool thread, or a caller from
 /// outside for the length of its outermost finish.
@@ -216,8 +218,10 @@ impl Worker {
         let takes = pool.inbox.takes();
         match self.starving_since.get() {
             Some((seen, since)) if seen == takes => {
-                if since.elapsed() >= STARVATION {
-                    pool.start_overtime();
+                let overtime = pool.overtime();
+                if since.elapsed() >= STARVATION * (1 << overtime.min(MAX_DOUBLINGS)) {
+                    pool.extend_overtime(overtime + 1);
+                    self.starving_since.set(None);
                 }
             }
             _ => self.starving_since.set(Some((takes, Instant::now()))),

@@ -11,7 +11,7 @@ use super::wait::RETRY;
 use super::{Share, Worker};
 use crate::driver;
 use crate::place::Place;
-use crate::pool::State;
+use crate::pool::{Search, Wait};
 use crate::task::{Task, TaskId};
 use crate::unwind::AbortOnUnwind;
 
@@ -126,18 +126,16 @@ impl Worker {
         }
     }
 
-    /// The state for a wait of this depth that involves a future. A thread beyond the cap waits
-    /// deeper than the task that it was added for, or any number of those could follow it.
-    pub(super) fn awaiting(&self, depth: u32) -> State {
-        State::Awaiting(depth.max(self.rescue_depth.get() + 1))
-    }
-
     /// Lets another thread have this one's turn, and parks once. `is_queued` is as for
     /// `start_queued`, which the caller tries again afterwards.
     pub(crate) fn doze(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
         let pool = self.pool();
-        // The cap may be passed for the tasks of a finish that the awaited task has opened.
-        self.step_aside(self.awaiting(receipt.depth + 1));
+        self.start_waiting(Wait {
+            // That of a finish which the awaited task has opened.
+            depth: receipt.depth + 1,
+            involves_future: true,
+            search: Search::Needless,
+        });
         // Nothing says when a task that was between two queues has reached one.
         let was_missed = receipt.place == pool.place && is_queued();
         let retry = was_missed || pool.is_short_handed();

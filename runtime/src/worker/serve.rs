@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Worker;
-use crate::driver::Listener;
+use crate::driver::{self, Listener};
 use crate::place::Place;
 use crate::pool::Call;
 use crate::sync::Spin;
@@ -85,11 +85,12 @@ impl Worker {
             return None;
         }
         *streak = streak.wrapping_add(1);
-        if streak.is_multiple_of(FAIRNESS)
-            && self.pool().has_shared_work()
-            && let Some(task) = self.take_any_shared()
-        {
-            return Some(task);
+        if streak.is_multiple_of(FAIRNESS) && self.pool().has_shared_work() {
+            // The inbox may never be empty, and the mail must not wait for that.
+            driver::read_mail(self.world(), self.site());
+            if let Some(task) = self.take_any_shared() {
+                return Some(task);
+            }
         }
         self.deque.pop().or_else(|| {
             self.keep_pace();
@@ -100,7 +101,7 @@ impl Worker {
     fn take_any_shared(&self) -> Option<Task> {
         let pool = self.pool();
         if pool.inbox.is_empty() {
-            crate::driver::read_mail(self.world(), self.site());
+            driver::read_mail(self.world(), self.site());
         }
         let has_room = self.deque.is_empty();
         let task = self.take_shared(|siblings| pool.inbox.take_any(siblings))?;

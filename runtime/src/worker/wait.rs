@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::{Share, Worker};
 use crate::driver::{self, Listener};
-use crate::pool::State;
+use crate::pool::{Search, State, Wait};
 use crate::sync::Spin;
 use crate::task::{Count, Group, Task};
 
@@ -36,12 +36,21 @@ impl Worker {
     /// Returns when `count`, which is one of `root`'s, is zero.
     #[cold]
     pub(crate) fn wait(&self, root: &Group, count: &Count) {
-        let mut reach = REACH;
+        let mut search = Search::Partial;
         while count.get() != 0 {
+            let reach = if search == Search::Partial {
+                REACH
+            } else {
+                usize::MAX
+            };
             if let Some(task) = self.poll(root, count, reach) {
                 self.run_tasks(task, || self.next_under(root, reach));
+                search = Search::Partial;
             } else if count.get() != 0 {
-                reach = self.stall(root, count);
+                self.stall(root, count, search);
+                if count.get() != 0 {
+                    search = Search::Full(self.pool().inbox.puts());
+                }
             }
         }
     }
@@ -58,7 +67,8 @@ impl Worker {
     }
 
     /// Looks for a task that `root` depends on, until `count` is zero or patience runs out.
-    fn poll(&self, root: &Group, count: &Count, reach: usize) -> Option<Task> {
+    /// `reach` holds for the first look.
+    fn poll(&self, root: &Group, count: &Count, mut reach: usize) -> Option<Task> {
         if self.is_low_on_stack(root) {
             driver::read_mail(self.world(), self.site());
             return None;
@@ -75,6 +85,7 @@ impl Worker {
             if let Some(task) = self.shared_under(root, reach) {
                 return Some(task);
             }
+            reach = REACH;
             if count.get() == 0 {
                 return None;
             }
@@ -98,13 +109,13 @@ impl Worker {
     }
 
     /// Lets another thread have this one's turn, and parks until `count` is zero or the pool
-    /// wants it to look for tasks. Returns how far into the inbox it should look then.
-    fn stall(&self, root: &Group, count: &Count) -> usize {
+    /// wants it to look for tasks.
+    fn stall(&self, root: &Group, count: &Count, search: Search) {
         let pool = self.pool();
-        self.step_aside(if self.is_on_detour.get() {
-            self.awaiting(root.depth)
-        } else {
-            State::Waiting(root.depth)
+        self.start_waiting(Wait {
+            depth: root.depth,
+            involves_future: self.is_on_detour.get(),
+            search,
         });
         while count.get() != 0 && pool.is_waiting(&self.seat) {
             let retry = pool.is_short_handed().then(|| Instant::now() + RETRY);
@@ -115,8 +126,13 @@ impl Worker {
         pool.resume(&self.seat);
         if count.get() != 0 && pool.is_short_handed() {
             pool.sweep();
-            return usize::MAX;
         }
-        REACH
+    }
+
+    /// A thread beyond the cap waits deeper than the task that it was added for, even for a
+    /// future of an outer finish. Otherwise any number of that task's siblings could follow it.
+    pub(super) fn start_waiting(&self, wait: Wait) {
+        let depth = wait.depth.max(self.rescue_depth.get() + 1);
+        self.step_aside(State::Waiting(Wait { depth, ..wait }));
     }
 }

@@ -45,6 +45,24 @@ fn a_cycle_of_waits_ends_at_any_cap_under_any_protocol() {
 }
 
 #[test]
+fn a_cycle_of_waits_ends_beside_tasks_that_stay_blocked() {
+    run_under(&ALL, pool(3, 1).max_threads_per_place(4), |runtime, _| {
+        let (blocked, ended) = (Counter::default(), Gate::default());
+        finish(|s| {
+            for place in places() {
+                s.async_at(place, |_| {
+                    blocked.bump();
+                    blocking(|| ended.wait());
+                });
+            }
+            blocking(|| eventually("the tasks block", || blocked.get() == 3));
+            cycle(runtime, 600);
+            ended.open();
+        });
+    });
+}
+
+#[test]
 fn a_tree_of_mixed_waits_ends_at_a_cap_of_one() {
     fn leaves(depth: u32) -> u32 {
         if depth == 0 {

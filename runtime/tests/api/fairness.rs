@@ -1,11 +1,11 @@
 //! A place that keeps spawning locally starves nobody. It stops only when the other has run.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::thread;
+use std::{hint, thread};
 
 use async_finish::{Builder, Scope, at, blocking, finish, here, join};
 
-use crate::common::sync::{Gate, gates};
+use crate::common::sync::{Counter, Gate, gates};
 use crate::common::*;
 
 /// Keeps the calling worker busy with local tasks until the flag is set.
@@ -17,8 +17,15 @@ fn relay<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
     }
 }
 
-const HOGS: [Hog; 7] = [
+fn relay_through_the_inbox<'s>(s: &Scope<'s>, stop: &'s AtomicBool) {
+    if !stop.load(Relaxed) {
+        finish(|_| s.spawn(move |s| relay_through_the_inbox(s, stop)));
+    }
+}
+
+const HOGS: [Hog; 8] = [
     relay,
+    relay_through_the_inbox,
     |_, stop| finish(|s| relay(s, stop)),
     |_, stop| {
         while !stop.load(Relaxed) {
@@ -131,6 +138,45 @@ fn a_task_that_arrived_with_one_that_blocks_is_not_starved_by_the_stand_in() {
             });
         });
     }
+}
+
+#[test]
+fn a_task_that_arrived_with_a_long_one_is_not_starved_by_the_other_worker() {
+    run(pool(2, 2), |_| {
+        let (gates, hogging, stop) = (gates(), Gate::default(), AtomicBool::new(false));
+        finish(|s| {
+            as_one_batch(s, &gates, || {
+                s.async_at(P1, |_| {
+                    hogging.open();
+                    finish(|s| relay(s, &stop));
+                });
+                hogging.wait();
+                s.async_at(P1, |_| {
+                    while !stop.load(Relaxed) {
+                        hint::spin_loop();
+                    }
+                });
+                s.async_at(P1, |_| stop.store(true, Relaxed));
+            });
+        });
+    });
+}
+
+#[test]
+fn a_task_is_not_starved_by_more_long_finishes_than_there_are_workers() {
+    run(builder(), |_| {
+        let (hogs, stop) = (Counter::default(), AtomicBool::new(false));
+        finish(|s| {
+            for started in 1..=3 {
+                s.async_at(P1, |_| {
+                    hogs.bump();
+                    finish(|s| relay(s, &stop));
+                });
+                eventually("the finish starts", || hogs.get() == started);
+            }
+            at(P1, || stop.store(true, Relaxed));
+        });
+    });
 }
 
 #[test]

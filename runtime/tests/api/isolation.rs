@@ -68,6 +68,59 @@ fn a_lock_may_be_held_across_a_wait() {
     });
 }
 
+/// The holder's tasks are queued behind more strangers than a waiter looks through.
+#[test]
+fn a_lock_may_be_held_across_a_wait_while_those_who_want_it_fill_the_cap() {
+    for (declared, monitor) in [(true, true), (true, false), (false, true)] {
+        let builder = pool(3, 1).max_threads_per_place(3).detect_blocking(monitor);
+        run(builder, move |_| {
+            let (lock, [held, full], asking) = (Mutex::new(0), gates(), Counter::default());
+            let add = || {
+                asking.bump();
+                *lock.lock().unwrap() += 1;
+            };
+            finish(|s| {
+                s.async_at(P1, |_| {
+                    let mut total = lock.lock().unwrap();
+                    held.open();
+                    finish(|s| {
+                        s.async_at(P2, |s| {
+                            full.wait();
+                            (0..20).for_each(|_| s.async_at(P1, |_| ()));
+                        });
+                    });
+                    *total += 1;
+                });
+                held.wait();
+                finish(|s| {
+                    for _ in 0..40 {
+                        s.async_at(P1, |_| if declared { blocking(add) } else { add() });
+                    }
+                    eventually("the cap is filled", || asking.get() == 2);
+                    full.open();
+                });
+            });
+            assert_eq!(*lock.lock().unwrap(), 41);
+        });
+    }
+}
+
+#[test]
+fn a_lock_that_many_tasks_want_may_be_held_across_a_call_that_comes_back() {
+    run_under(&ALL, pool(2, 2).max_threads_per_place(8), |_, _| {
+        let total = Mutex::new(0);
+        finish(|s| {
+            for _ in 0..50 {
+                s.spawn(|_| {
+                    let mut total = blocking(|| total.lock().unwrap());
+                    *total += at(P1, || at(P0, || 1));
+                });
+            }
+        });
+        assert_eq!(*total.lock().unwrap(), 50);
+    });
+}
+
 #[test]
 fn a_once_lock_initialiser_may_wait() {
     siblings::<OnceLock<()>>(|cell, wait| *cell.get_or_init(wait));

@@ -53,6 +53,8 @@ fn an_orphan_is_adopted_through_a_chain_of_local_finishes() {
     fn nest(levels: u32, orphan: &(dyn Fn() + Sync)) {
         match levels % 3 {
             _ if levels == 0 => at(P2, orphan),
+            // The driver remembers the adopter that it finds for this call.
+            _ if levels == 40 => nest(at(P0, || levels - 1), orphan),
             0 => finish(|_| nest(levels - 1, orphan)),
             1 => finish(|s| s.spawn(|_| nest(levels - 1, orphan))),
             _ => join(|| (), || nest(levels - 1, orphan)).1,
@@ -64,7 +66,7 @@ fn an_orphan_is_adopted_through_a_chain_of_local_finishes() {
             linger();
             panic!("orphan");
         };
-        let result = try_at(P1, || nest(100, &orphan));
+        let result = try_at(P1, || nest(200, &orphan));
         assert_eq!(failures(result), [died(P1), panicked(P2, "orphan")]);
     });
 }
