@@ -16,6 +16,8 @@ use crate::{context, os};
 const SEARCH: Duration = Duration::from_micros(12);
 /// How many of its own tasks a thread runs before shared work gets a go.
 const FAIRNESS: u32 = 16;
+/// How many tasks a thread runs before it reads the mail, even if the inbox is never empty.
+const MAIL_FAIRNESS: u32 = 16 * FAIRNESS;
 
 /// The body of the pool thread that was started for seat `index` of `place`.
 pub(crate) fn main(world: &World, place: Place, index: usize) {
@@ -86,8 +88,9 @@ impl Worker {
         }
         *streak = streak.wrapping_add(1);
         if streak.is_multiple_of(FAIRNESS) && self.pool().has_shared_work() {
-            // The inbox may never be empty, and the mail must not wait for that.
-            driver::read_mail(self.world(), self.site());
+            if streak.is_multiple_of(MAIL_FAIRNESS) {
+                driver::read_mail(self.world(), self.site());
+            }
             if let Some(task) = self.take_any_shared() {
                 return Some(task);
             }
