@@ -2,7 +2,8 @@
 //!
 //! A waiter looks only a little way for its tasks, and leaves the rest to a stand-in. Here there
 //! can be none, and the blocked threads may well want a lock that the waiter holds. So the waiters
-//! are roused to search in full. Only if that doesn't help is the user told.
+//! are roused to search in full. If that doesn't help and most threads wait, they are taken for a
+//! cycle. Only then is the user told.
 
 use std::time::{Duration, Instant};
 
@@ -23,21 +24,34 @@ pub(super) struct Choke {
     next_search: Option<Instant>,
 }
 
+impl Choke {
+    /// For how long the place has stood still, if it is time for a search.
+    fn due(&mut self, changes: u64) -> Option<Duration> {
+        let now = Instant::now();
+        if let Some((seen, since)) = self.still_since
+            && seen == changes
+        {
+            return Some(now - since);
+        }
+        self.still_since = Some((changes, now));
+        self.next_search.get_or_insert(now + SEARCH_PERIOD);
+        let passed = self.next_search.take_if(|time| *time <= now);
+        passed.map(|_| Duration::ZERO)
+    }
+}
+
 impl Pool {
     /// Follows a look that found the place choked.
     pub(super) fn relieve(&self, choke: &mut Choke) {
-        let now = Instant::now();
-        self.update(|crew| {
-            let still_since = choke.still_since.filter(|&(seen, _)| seen == crew.changes);
-            let (_, since) = *choke
-                .still_since
-                .insert(still_since.unwrap_or((crew.changes, now)));
-            if still_since.is_none() && now < *choke.next_search.get_or_insert(now + SEARCH_PERIOD)
-            {
+        self.update_and_notify(|crew| {
+            let Some(stillness) = choke.due(crew.changes) else {
                 return;
-            }
-            choke.next_search = None;
-            if crew.is_stalled() && !self.rouse_waiters(crew) && now - since >= PATIENCE {
+            };
+            if crew.is_stalled()
+                && !self.rouse_waiters(crew)
+                && stillness >= PATIENCE
+                && !crew.write_off_blocked()
+            {
                 self.warn_of_cap(crew);
             }
         });
@@ -50,6 +64,10 @@ impl Pool {
 
     /// Rouses the waiters that may have a task here and not know it. Returns whether there was any.
     pub(super) fn rouse_waiters(&self, crew: &mut Crew) -> bool {
+        if crew.refused {
+            // They search by themselves then, and each refusal puts a task back.
+            return false;
+        }
         let mut waits = crew.members.iter().filter_map(Member::wait);
         if waits.all(|wait| wait.search == Search::Needless) || !self.has_work() {
             return false;

@@ -1,5 +1,6 @@
 //! Who is doing what at a place. Plain bookkeeping: the pool keeps it under a lock.
 
+use std::mem;
 use std::sync::Arc;
 
 use super::Seat;
@@ -59,6 +60,8 @@ pub(super) struct Member {
     state: State,
     /// Whether the thread is a caller from outside, which the cap doesn't count.
     guest: bool,
+    /// Whether the thread has been blocked for so long that the place no longer waits for it.
+    is_written_off: bool,
     pub(super) call: Option<Call>,
     pub(super) probe: Option<Probe>,
     /// The crew's `changes` when the state was last set.
@@ -89,9 +92,10 @@ pub(super) struct Crew {
     idle: Vec<usize>,
     /// Threads with a turn, guests included.
     pub(super) running: usize,
-    /// Pool threads in any state, and those of them that are `Waiting`.
+    /// Pool threads in any state, and those of them that are `Waiting` and written off.
     threads: usize,
     waiting: usize,
+    written_off: usize,
     /// Waits that involve a future, those of guests included.
     pub(super) awaiting: usize,
     turns: usize,
@@ -117,6 +121,7 @@ impl Crew {
             running: 0,
             threads: 0,
             waiting: 0,
+            written_off: 0,
             awaiting: 0,
             turns,
             cap,
@@ -137,6 +142,7 @@ impl Crew {
             worker: Some(Box::new(worker)),
             state: State::Vacant,
             guest: false,
+            is_written_off: false,
             call: None,
             probe: None,
             since: 0,
@@ -162,7 +168,8 @@ impl Crew {
         self.changes += 1;
         let member = &mut self.members[index];
         member.since = self.changes;
-        let old = std::mem::replace(&mut member.state, new);
+        self.written_off -= usize::from(mem::take(&mut member.is_written_off));
+        let old = mem::replace(&mut member.state, new);
         if !matches!(old, State::Running | State::Stuck) {
             member.awake_since = self.changes;
         }
@@ -244,10 +251,23 @@ impl Crew {
         self.running == 0 && self.engaged() >= self.cap
     }
 
-    /// Whether the cap is filled mostly by waits, which may form a cycle. A few threads that stay
-    /// blocked, such as a logger's, don't make it any less of one.
+    /// Whether the cap is filled by waits, which may form a cycle.
     pub(super) fn is_jammed(&self) -> bool {
-        self.is_stalled() && self.waiting * 2 > self.engaged()
+        self.is_stalled() && self.waiting + self.written_off == self.engaged()
+    }
+
+    /// Stops counting on the blocked threads to resume, if they are fewer than the waiting ones:
+    /// a logger that sleeps in a task doesn't make a cycle any less of one. Returns whether that
+    /// has jammed the place.
+    pub(super) fn write_off_blocked(&mut self) -> bool {
+        if self.is_jammed() || self.waiting * 2 <= self.engaged() {
+            return false;
+        }
+        for member in self.members.iter_mut().filter(|member| !member.guest) {
+            member.is_written_off = matches!(member.state, State::Blocked | State::Stuck);
+        }
+        self.written_off = self.engaged() - self.waiting;
+        true
     }
 
     /// Whether the cap is filled with the help of the user's own blocking, or of futures. A place
@@ -264,7 +284,7 @@ impl Crew {
 
     /// Whether blocking could strand a task here, or a wait for a future could do so anywhere.
     pub(super) fn needs_watching(&self) -> bool {
-        self.is_closed() || self.awaiting > 0
+        self.is_closed() || self.is_choked() || self.awaiting > 0
     }
 
     /// The seat and depth of the pool thread that waits deepest.

@@ -23,10 +23,15 @@ use crate::world::{Site, World};
 
 /// How many spawns pass between two checkpoints.
 const CHECKPOINT: u32 = 128;
-/// How long shared work may go untouched by a place that keeps spawning. It doubles with each
-/// extra turn, so that a queue of long tasks doesn't get a thread for each.
-const STARVATION: Duration = Duration::from_millis(20);
-const MAX_DOUBLINGS: usize = 16;
+
+/// How long shared work may go untouched by a place that keeps spawning, before it gets an extra
+/// turn. Further turns take much longer, so that a queue of long tasks doesn't get one for each.
+fn starvation(extra_turns: usize) -> Duration {
+    match extra_turns {
+        0 => Duration::from_millis(20),
+        _ => Duration::from_secs(1 << (extra_turns - 1).min(16)),
+    }
+}
 
 /// The private side of a seat. One thread at a time has it: a pool thread, or a caller from
 /// outside for the length of its outermost finish.
@@ -219,7 +224,7 @@ impl Worker {
         match self.starving_since.get() {
             Some((seen, since)) if seen == takes => {
                 let overtime = pool.overtime();
-                if since.elapsed() >= STARVATION * (1 << overtime.min(MAX_DOUBLINGS)) {
+                if since.elapsed() >= starvation(overtime) {
                     pool.extend_overtime(overtime + 1);
                     self.starving_since.set(None);
                 }

@@ -53,8 +53,8 @@ impl Worker {
                 return;
             }
         }
+        let mut streak = 0;
         while let Some(task) = self.search() {
-            let mut streak = 0;
             self.run_tasks(task, || self.next_task(&mut streak));
             if !self.resume_search() {
                 return;

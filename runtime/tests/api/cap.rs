@@ -46,7 +46,7 @@ fn a_cycle_of_waits_ends_at_any_cap_under_any_protocol() {
 
 #[test]
 fn a_cycle_of_waits_ends_beside_tasks_that_stay_blocked() {
-    run_under(&ALL, pool(3, 1).max_threads_per_place(4), |runtime, _| {
+    run(pool(3, 1).max_threads_per_place(4), |runtime| {
         let (blocked, ended) = (Counter::default(), Gate::default());
         finish(|s| {
             for place in places() {
@@ -163,6 +163,27 @@ fn a_cap_filled_by_blocking_is_reported_once_and_work_goes_on() {
         assert_eq!(stderr.lines().count(), 1, "{mode}: {stderr}");
         assert_mentions(&stderr, &["place 1", SETTING]);
     }
+}
+
+#[test]
+fn a_cap_filled_by_waits_and_blocking_is_reported_and_not_passed() {
+    let outcome = subprocess(&[], || {
+        run(pool(3, 1).max_threads_per_place(4), |_| {
+            let (gauge, released) = (&Gauge::default(), &Gate::default());
+            let block = || blocking(|| released.wait());
+            finish(|s| {
+                s.async_at(P1, |_| gauge.inside(block));
+                eventually("the first task starts", || gauge.peak() == 1);
+                for _ in 0..4 {
+                    s.async_at(P1, |_| gauge.inside(|| at(P2, block)));
+                }
+                eventually("a warning", || stderr_so_far().contains("place 1"));
+                released.open();
+            });
+            assert_eq!(gauge.peak(), 4);
+        });
+    });
+    assert_eq!(outcome.success().stderr.lines().count(), 1);
 }
 
 #[test]

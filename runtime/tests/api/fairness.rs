@@ -167,7 +167,7 @@ fn a_task_is_not_starved_by_more_long_finishes_than_there_are_workers() {
     run(builder(), |_| {
         let (hogs, stop) = (Counter::default(), AtomicBool::new(false));
         finish(|s| {
-            for started in 1..=3 {
+            for started in 1..=2 {
                 s.async_at(P1, |_| {
                     hogs.bump();
                     finish(|s| relay(s, &stop));

@@ -357,7 +357,7 @@ fn a_place_that_holds_up_another_places_wait_is_reported() {
 #[test]
 fn consumers_in_an_inner_finish_pass_the_cap_by_one_thread_at_most() {
     for producers_place in [P1, P2] {
-        run(pool(4, 1).max_threads_per_place(4), move |_| {
+        run(single_file(4).max_threads_per_place(4), move |_| {
             let (gauge, released) = (&Gauge::default(), &Gate::default());
             finish(|s| {
                 let produce = |_: &Scope| at(P3, || blocking(|| released.wait()));
@@ -367,7 +367,7 @@ fn consumers_in_an_inner_finish_pass_the_cap_by_one_thread_at_most() {
                     for producer in producers {
                         s.async_at(P1, |_| gauge.inside(|| value_of(producer)));
                     }
-                    eventually("a consumer starts", || gauge.peak() > 0);
+                    blocking(|| eventually("a consumer starts", || gauge.peak() > 0));
                     (0..5).for_each(|_| linger());
                     released.open();
                 });
