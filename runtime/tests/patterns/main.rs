@@ -8,6 +8,7 @@ mod cancel;
 mod clock;
 #[cfg(target_os = "linux")]
 mod footprint;
+mod future_graphs;
 mod futures;
 mod hooks;
 mod loops;
