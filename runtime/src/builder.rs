@@ -100,8 +100,8 @@ impl Builder {
 
     /// How many threads a place may use, with the stand-ins for those that wait or block.
     ///
-    /// The default is 512. A place passes it only when all its threads wait in `finish`, `join`
-    /// or `at`, for a task that such waits may depend on.
+    /// The default is 512. A place passes it only when it is stalled by waits in `finish`, `join`,
+    /// `at` or for futures, and then for a task that such waits may depend on.
     ///
     /// # Examples
     ///
