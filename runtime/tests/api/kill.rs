@@ -349,7 +349,8 @@ fn lost_work_can_be_redone_on_the_survivors() {
     run_under(&RESILIENT, pool(4, 2), |runtime, _| {
         let mut results = [None; 24];
         for victim in [Some(P1), Some(P3), None] {
-            let survivors = places().filter(|place| !place.is_dead());
+            // Listed now, or the victim could be dead before it has been dealt its share.
+            let survivors = Vec::from_iter(places().filter(|place| !place.is_dead()));
             let missing = results.iter_mut().filter(|result| result.is_none());
             let work = move || {
                 if Some(here()) == victim {
@@ -358,7 +359,7 @@ fn lost_work_can_be_redone_on_the_survivors() {
                 fib(10)
             };
             finish(|s| {
-                for (result, place) in missing.zip(survivors.cycle()) {
+                for (result, place) in missing.zip(survivors.into_iter().cycle()) {
                     s.spawn(move |_| *result = try_at(place, work).ok());
                 }
             });
