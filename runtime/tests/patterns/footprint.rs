@@ -23,7 +23,8 @@ fn stays_flat(count: usize, program: fn(usize)) {
             let before = peak_bytes();
             program(count);
             let growth = peak_bytes().saturating_sub(before);
-            assert!(growth < 6 * count, "{growth} bytes for {count} repeats");
+            println!("{growth} bytes for {count} repeats");
+            assert!(growth < 6 * count);
         })
     });
 }
@@ -68,7 +69,7 @@ fn phases() {
 
 #[test]
 fn cancellations() {
-    stays_flat(100_000, |count| {
+    stays_flat(400_000, |count| {
         for _ in 0..count {
             finish(|s| {
                 s.cancel();
