@@ -126,7 +126,11 @@ impl Pool {
     /// Queues a task for any thread of the place.
     #[cold]
     pub(crate) fn submit(&self, task: Task) {
-        self.inbox.extend([task]);
+        self.submit_all([task]);
+    }
+
+    pub(crate) fn submit_all(&self, tasks: impl IntoIterator<Item = Task>) {
+        self.inbox.extend(tasks);
         self.notify();
     }
 

@@ -59,15 +59,12 @@ impl Group {
     /// A root inside the code that `worker` is running. Its creator holds `units`.
     #[inline]
     pub(crate) fn root(worker: &Worker, protocol: Option<Protocol>, units: u64) -> Self {
-        let parent = worker.current();
-        // SAFETY: a worker's current group outlives the code that it is running.
-        let outer_depth = unsafe { parent.as_ref() }.map_or(0, |parent| parent.depth);
         Self {
             count: Count::new(units),
-            parent,
+            parent: worker.current(),
             waiter: Arc::as_ptr(worker.seat()),
             extra: AtomicPtr::new(ptr::null_mut()),
-            depth: outer_depth + 1,
+            depth: worker.depth() + 1,
             protocol,
         }
     }

@@ -42,7 +42,7 @@ unsafe impl Send for Task {}
 
 /// A task's address. No other task has it while this one is queued. A *named* task keeps it
 /// until its closure has returned or been dropped, so that the closure can say when it is stale.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct TaskId(usize);
 
 impl Task {

@@ -122,7 +122,6 @@ impl Worker {
         handout.extend(
             iter::from_fn(|| self.pop_if(|task| task.group_ptr() == self.current())).take(count),
         );
-        self.pool().inbox.extend(handout.into_iter().rev());
-        self.pool().notify();
+        self.pool().submit_all(handout.into_iter().rev());
     }
 }

@@ -125,6 +125,13 @@ impl Worker {
         self.current.get()
     }
 
+    /// How many finishes enclose the running code.
+    #[inline]
+    pub(crate) fn depth(&self) -> u32 {
+        // SAFETY: the current group outlives the code that the worker is running.
+        unsafe { self.current().as_ref() }.map_or(0, |group| group.depth)
+    }
+
     #[inline]
     pub(crate) fn set_current(&self, group: *const Group) {
         self.current.set(group);

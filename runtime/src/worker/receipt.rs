@@ -85,8 +85,7 @@ impl Worker {
                 None
             });
         if above.len() > MAX_DIG {
-            self.pool().inbox.extend(above.into_iter().rev());
-            self.pool().notify();
+            self.pool().submit_all(above.into_iter().rev());
         } else {
             above.into_iter().rev().for_each(|task| self.push(task));
         }
@@ -111,11 +110,9 @@ impl Worker {
 
     fn run_alone(&self, task: Task) {
         let group = task.group_ptr();
-        // SAFETY: a worker's current group outlives the code that it is running.
-        let depth = unsafe { self.current().as_ref() }.map_or(0, |current| current.depth);
         let was_on_detour = self.is_on_detour.get();
         self.is_on_detour
-            .set(was_on_detour || task.group().depth < depth);
+            .set(was_on_detour || task.group().depth < self.depth());
         self.run_tasks(task, || None);
         self.is_on_detour.set(was_on_detour);
         if group != self.current() {
