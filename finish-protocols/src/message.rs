@@ -105,6 +105,23 @@ impl<T, E> Message<T, E> {
         }
     }
 
+    /// Like [`as_task`](Self::as_task), by value. Any other message comes back as the error.
+    ///
+    /// ```
+    /// use finish_protocols::{Message, Node, Protocol};
+    ///
+    /// let finish = Node::<char, ()>::new(0).open(Protocol::Default, None).finish();
+    /// let message = Message::<char, ()>::from_task(finish, 't');
+    /// assert_eq!(message.into_task().ok(), Some((finish, 't')));
+    /// ```
+    #[inline]
+    pub fn into_task(self) -> Result<(FinishId, T), Self> {
+        match self.kind {
+            Kind::Task(task) => Ok((self.finish, task)),
+            _ => Err(self),
+        }
+    }
+
     /// Puts together again what [`as_task`](Self::as_task) took apart.
     ///
     /// ```

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, Once};
 use std::time::Instant;
 use std::{env, panic, process, thread};
 
-use crate::os;
-use crate::sync::{self, sleep};
+use crate::base::os;
+use crate::base::sync::{self, sleep};
 
 /// The longest interleaving, in operations. One that is longer fails, as a livelock.
 const MAX_BRANCHES: usize = 5_000;
@@ -130,7 +130,12 @@ fn exit_on_panic_in_model() {
 
 fn model_name() -> String {
     let test = thread::current();
-    test.name().unwrap_or("?").replace("models::", "")
+    let name = test.name().unwrap_or("?").replace("models::", "");
+    name + if os::allow_process_fence() {
+        ""
+    } else {
+        "/fallback"
+    }
 }
 
 /// Unlike `eprintln!`, this is not captured by the test harness.

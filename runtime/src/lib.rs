@@ -38,64 +38,52 @@
 //! | `ASYNC_FINISH_WORKERS` | 1 to 512, per place | CPUs / places, at least 1 |
 //! | `ASYNC_FINISH_PROTOCOL` | `default`, `spmd`, `place0`, `optimistic` | `default` |
 //!
+//! Every runtime reads `ASYNC_FINISH_MEMBARRIER`. Set it to `off` where a sandbox forbids Linux's
+//! `membarrier` call. Spawns then cost more, as they do on other systems.
+//!
 //! # Features
 //!
 //! With `tracing`, a task runs in the `tracing` span that was current where it was spawned, at
 //! any place. It is off by default.
 
-// The public API.
-mod at;
-mod blocking;
-mod builder;
-mod error;
-mod finish;
-mod join;
-mod kill;
-mod place;
-#[cfg(feature = "serde")]
-mod remote;
-mod runtime;
-mod scope;
-
-// Loops, reductions, clocks and the like, on top of that.
+// The layers, from the top down. Each imports only from those below it.
 mod patterns;
 
-// What it stands on, from the top down.
-mod context;
-mod driver;
-mod pool;
-mod task;
-mod transport;
-mod worker;
+#[cfg(feature = "serde")]
+mod cluster;
 
-// What all of those share.
-mod config;
-mod deaths;
-mod global;
-mod os;
-mod sync;
-mod trace;
-mod unwind;
-mod world;
+mod api;
+
+#[cfg_attr(
+    not(feature = "mpi"),
+    allow(dead_code, reason = "a part serves only MPI")
+)]
+mod places;
+
+#[cfg_attr(
+    not(feature = "mpi"),
+    allow(dead_code, unused_imports, reason = "as above")
+)]
+mod scheduler;
+
+mod base;
 
 pub use finish_protocols::{ParseProtocolError, Protocol};
 
-pub use at::{at, try_at};
-pub use blocking::blocking;
-pub use builder::{BuildError, Builder};
-pub use error::{Failure, FailureKind, FinishError};
-pub use finish::{finish, finish_with, try_finish};
-pub use join::join;
-pub use kill::{KillError, kill};
+pub use api::{
+    Builder, KillError, Runtime, Scope, at, blocking, finish, finish_with, here, join, kill,
+    places, try_at, try_finish,
+};
+pub use base::build_error::BuildError;
+pub use base::error::{Failure, FailureKind, FinishError};
+pub use base::place::Place;
+#[cfg(feature = "serde")]
+pub use cluster::{RemoteTask, call};
 pub use patterns::{
     Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
     resilient_map,
 };
-pub use place::{Place, here, places};
-#[cfg(feature = "serde")]
-pub use remote::{RemoteTask, call};
-pub use runtime::{Runtime, Stats};
-pub use scope::Scope;
+pub use places::Stats;
 
 /// Compiles and runs the code in the README and the manual.
 #[cfg(doctest)]

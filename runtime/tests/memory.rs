@@ -7,14 +7,17 @@ mod common;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::hint::black_box;
+use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
 
 use async_finish::{
     Place, Protocol, Scope, at, finish, finish_with, here, join, kill, places, try_finish,
 };
 
 use common::process::isolated;
-use common::sync::{Counter, gates};
+use common::sync::{Counter, burst, gates};
 use common::*;
 
 struct Counting;
@@ -170,15 +173,45 @@ fn a_queue_gives_its_memory_back() {
             for place in places() {
                 let before = LIVE_BYTES.load(Relaxed);
                 finish(|s| (0..100_000).for_each(|i| s.async_at(place, move |_| _ = black_box(i))));
-                // The deque frees its old buffers as its threads go on working.
-                eventually("the heap shrinks", || {
-                    at(place, || {
-                        finish(|s| (0..1000).for_each(|_| s.spawn(|_| ())))
-                    });
-                    LIVE_BYTES.load(Relaxed) < before + FLAT
-                });
+                await_heap(before + FLAT);
             }
         })
+    });
+}
+
+#[track_caller]
+fn await_heap(bytes: usize) {
+    eventually("the heap shrinks", || LIVE_BYTES.load(Relaxed) < bytes);
+}
+
+/// Whatever a place keeps for a thread, its searchers and callers also have to look at.
+#[test]
+fn a_burst_of_threads_leaves_nothing_behind() {
+    isolated(|| {
+        let builder = pool(2, 2).keep_alive(Duration::from_millis(10));
+        run(builder.stack_size(256 << 10), |runtime| {
+            let before = LIVE_BYTES.load(Relaxed);
+            burst(P1, 400, || ());
+            await_heap(before + FLAT);
+
+            let callers = Barrier::new(200);
+            let call = || runtime.run(|| finish(|_| _ = callers.wait()));
+            thread::scope(|threads| (0..200).for_each(|_| _ = threads.spawn(call)));
+            await_heap(before + FLAT);
+        })
+    });
+}
+
+#[test]
+fn a_burst_of_messages_leaves_nothing_behind() {
+    isolated(|| {
+        for latency in [Duration::ZERO, Duration::from_millis(50)] {
+            run_under(&ALL, pool(2, 1).latency(latency), |_, _| {
+                let before = LIVE_BYTES.load(Relaxed);
+                finish(|s| (0..50_000).for_each(|_| s.async_at(P1, |_| ())));
+                await_heap(before + 2 * FLAT);
+            })
+        }
     });
 }
 

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::props::{
-    Gate, HOME, Hog, Mark, P1, has_one_turn, lazy_runtime, many_places, one_place, run,
-    run_and_check, thread,
+    Gate, HOME, Hog, Mark, P1, capped, has_one_turn, lazy_runtime, one_place, run, run_and_check,
+    thread,
 };
-use crate::config::Config;
+use crate::base::sync::sleep::{time_out, until_quiet};
+use crate::base::{os, sync};
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::sync::sleep::{allow_time_outs, time_out, until_quiet};
-use crate::{Protocol, Runtime, at, blocking, finish, os, sync};
+use crate::scheduler::monitor::Watch;
+use crate::{Runtime, at, blocking, finish};
 
 /// Both turns are taken when the task is pushed, unless the worker has just given its own up.
 #[test]
@@ -152,15 +153,11 @@ fn a_time_out_against_a_call() {
 }
 
 /// The one thread that place 1 may have waits for a task that comes back to it. It finds that
-/// task before it parks, or a thread beyond the cap runs it.
+/// task before it parks, or is woken for it.
 #[test]
-fn rescue_at_the_cap() {
+fn a_waiter_at_the_cap_gets_its_task() {
     let threads = explore(Bound::tiers(2, 2), || {
-        let config = Config {
-            max_threads: 1,
-            ..many_places(2, Protocol::Default)
-        };
-        run(config, |runtime| {
+        run(capped(2, 1), |runtime| {
             let mark = Mark::default();
             set_up();
             at(P1, || {
@@ -178,19 +175,45 @@ fn rescue_at_the_cap() {
             runtime.world.site(P1).pool.threads()
         })
     });
-    assert_eq!(threads, [1, 2]);
+    assert_eq!(threads, [1]);
+}
+
+/// That thread waits for a task at home, which is held up by a task that is no concern of its own.
+#[test]
+fn rescue_at_the_cap() {
+    let threads = explore(Bound::tiers(2, 2), || {
+        run(capped(2, 1), |runtime| {
+            let (go, held_up) = (Gate::new(), Gate::new());
+            set_up();
+            finish(|s| {
+                s.async_at(P1, |_| {
+                    finish(|s| {
+                        s.async_at(HOME, |_| held_up.wait());
+                        go.wait();
+                    });
+                });
+                blocking(until_quiet);
+                finish(|s| {
+                    start_race();
+                    go.open();
+                    s.async_at(P1, |_| {
+                        end_race();
+                        held_up.open();
+                    });
+                });
+            });
+            runtime.world.site(P1).pool.threads()
+        })
+    });
+    assert_eq!(threads, [2]);
 }
 
 /// Of place 1's two threads, one is blocked until a task has run, which only the other can run. It
-/// arrives as that one searches, in vain, for the task that it was roused for.
+/// arrives as that one is woken to read mail that holds none of its own.
 #[test]
-fn a_choked_place_against_an_arrival() {
+fn a_stalled_place_against_an_arrival() {
     explore(Bound::tiers(2, 3), || {
-        let config = Config {
-            max_threads: 2,
-            ..many_places(2, Protocol::Default)
-        };
-        run(config, |_| {
+        run(capped(2, 2), |_| {
             let (go, released, resumed) = (Gate::new(), Gate::new(), Gate::new());
             set_up();
             finish(|outer| {
@@ -215,8 +238,6 @@ fn a_choked_place_against_an_arrival() {
                     go.open();
                 });
             });
-            // With no monitor, the place warns as soon as a search has found nothing.
-            os::take_stderr();
         });
     });
 }
@@ -246,19 +267,19 @@ fn a_refused_thread_against_a_waiter() {
     assert_eq!(warnings, [0, 1]);
 }
 
-/// A waiter that can't run its own task asks again, until the system relents.
+/// A waiter can't run its own task. The monitor asks again, and the system has relented.
 #[test]
 fn a_refused_thread_is_asked_for_again() {
     explore(Bound::tiers(3, 4), || {
-        let program = |_: &Runtime| {
-            let mark = Mark::default();
+        let program = |runtime: &Runtime| {
+            let (mark, world) = (Mark::default(), Arc::clone(&runtime.world));
             os::use_up_stack();
-            let system = thread(|| {
+            let system = thread(move || {
                 until_quiet();
                 sync::refuse_threads(false);
+                Watch::default().look(&world.site(HOME).pool);
             });
             sync::refuse_threads(true);
-            allow_time_outs(1);
             finish(|s| s.spawn(mark.task()));
             assert!(mark.was_stolen());
             sync::join(system);

@@ -1,14 +1,15 @@
 //! The counts that decide when a wait ends and when memory may go.
 
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::rc::Rc;
 
 use loom::cell::Cell;
 use loom::thread;
 
-use super::props::{HOME, Mark, failures, one_place, panic_quietly, run};
-use crate::explore::{Bound, explore};
-use crate::task::{Arena, Group};
+use super::props::{Gate, HOME, Mark, failures, lower_the_wire, one_place, panic_quietly, run};
+use crate::base::os::with_either_fence;
+use crate::explore::{Bound, end_race, explore, set_up, start_race};
+use crate::scheduler::task::{Arena, Group};
 use crate::{Failure, FailureKind, finish, join, try_finish};
 
 #[test]
@@ -23,7 +24,7 @@ fn finish_against_the_last_stolen_task() {
     assert_eq!(stolen, [false, true]);
 }
 
-/// The thief takes credit for the child, which the owner may steal back.
+/// The owner may steal the child back, as the thief goes to pop it.
 #[test]
 fn finish_against_a_thief_that_spawns() {
     let stolen = explore(Bound::tiers(2, 3), || {
@@ -59,6 +60,79 @@ fn join_against_a_thief() {
     assert_eq!(stolen, [false, true]);
 }
 
+/// The second closure is private when the thief comes, and is taken by force or on request.
+#[test]
+fn a_private_join_against_a_thief() {
+    with_either_fence(|| {
+        let stolen = explore(Bound::tiers(3, 4), || {
+            run(one_place(2), |_| {
+                let (go, mark) = (Gate::new(), Mark::default());
+                set_up();
+                finish(|s| {
+                    s.spawn(|_| go.wait());
+                    lower_the_wire();
+                    let pen = mark.pen();
+                    let first = || {
+                        start_race();
+                        go.open();
+                    };
+                    join(first, move || pen.write());
+                    let stolen = mark.was_stolen();
+                    end_race();
+                    stolen
+                })
+            })
+        });
+        assert_eq!(stolen, [false, true]);
+    });
+}
+
+/// A finish whose tasks are private has a count of zero, until a thief shares them in its stead.
+#[test]
+fn a_private_finish_against_a_thief() {
+    with_either_fence(|| {
+        let stolen = explore(Bound::tiers(2, 3), || {
+            run(one_place(2), |_| {
+                let (go, marks) = (Gate::new(), <[Mark; 2]>::default());
+                set_up();
+                finish(|s| {
+                    s.spawn(|_| go.wait());
+                    lower_the_wire();
+                    finish(|s| {
+                        marks.iter().for_each(|mark| s.spawn(mark.task()));
+                        start_race();
+                        go.open();
+                    });
+                    let stolen = marks.each_ref().map(Mark::was_stolen);
+                    end_race();
+                    stolen
+                })
+            })
+        });
+        assert_eq!(stolen, [[false, false], [true, false], [true, true]]);
+    });
+}
+
+/// Only the first spawn at a busy place is shared. A second finish finds the wire down.
+#[test]
+fn tasks_that_nobody_wants_stay_private() {
+    explore(Bound::NONE, || {
+        run(one_place(1), |_| {
+            finish(|_| {
+                lower_the_wire();
+                let mut is_shared = true;
+                for _ in 0..2 {
+                    finish(|s| {
+                        s.spawn(|_| ());
+                        is_shared = !s.frame().group().count.is_zero();
+                    });
+                    assert!(!is_shared);
+                }
+            });
+        });
+    });
+}
+
 #[test]
 fn two_tasks_panic_at_once() {
     explore(Bound::tiers(2, 3), || {
@@ -76,13 +150,14 @@ fn two_tasks_panic_at_once() {
 #[test]
 fn two_threads_make_the_extra_part() {
     fn fail(group: &Group) {
+        group.attach::<()>();
         // loom checks that an atomic's creation happens before its use.
-        assert_eq!(group.make_extra().holds.get(), 1);
+        assert!(!group.is_cancelled());
         group.fail([Failure::dead_place(HOME)]);
     }
 
     explore(Bound::NONE, || {
-        let group = Rc::new(Group::visit(ptr::null(), 1, None));
+        let group = Rc::new(Group::ground());
         let shared = Rc::clone(&group);
         let other = thread::spawn(move || fail(&shared));
         fail(&group);

@@ -5,9 +5,10 @@
 use std::sync::Arc;
 
 use super::props::{Gate, HOME, Mark, P1, P2, failures, many_places, run, thread};
+use crate::api::kill::kill_in;
+use crate::base::sync;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::kill::kill_in;
-use crate::{FailureKind, FinishError, Place, Protocol, blocking, finish, kill, sync, try_finish};
+use crate::{FailureKind, FinishError, Place, Protocol, blocking, finish, join, kill, try_finish};
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Outcome {
@@ -209,4 +210,22 @@ impl Drop for ReadOnDrop {
     fn drop(&mut self) {
         self.0.ran();
     }
+}
+
+/// The second closure is private when its place dies, so nothing but the wire can stop it.
+#[test]
+fn a_join_at_a_place_that_dies() {
+    explore(Bound::tiers(1, 2), || {
+        run(many_places(2, Protocol::Optimistic), |_| {
+            let mark = Mark::default();
+            let result = try_finish(|s| {
+                s.async_at(P1, |_| {
+                    finish(|s| s.spawn(|_| ()));
+                    let pen = mark.pen();
+                    join(|| kill(P1).unwrap(), move || pen.write());
+                });
+            });
+            assert_eq!(outcome(result, P1, &mark), Dropped);
+        });
+    });
 }

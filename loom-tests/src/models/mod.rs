@@ -21,11 +21,11 @@ macro_rules! test_under {
 
 mod blocking;
 mod counts;
+mod deque;
 mod kills;
 mod monitor;
 mod patterns;
 mod props;
 mod protocols;
 mod reports;
-mod stand_ins;
 mod waking;

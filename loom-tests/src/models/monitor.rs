@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::props::{Gate, HOME, Hog, has_one_turn, one_place, run_and_check, thread};
-use crate::config::Config;
+use crate::base::sync;
+use crate::base::sync::sleep::{allow_time_outs, time_out, until_quiet};
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::sync::sleep::{allow_time_outs, time_out, until_quiet};
-use crate::{Runtime, blocking, finish, sync};
+use crate::scheduler::monitor::Watch;
+use crate::{Runtime, blocking, finish};
 
 /// How many looks it takes to find a thread stuck.
 const LOOKS: u32 = 3;
@@ -23,12 +24,12 @@ fn marking_stuck_against_resuming() {
                 s.spawn(|_| done.open());
                 blocking(|| {
                     until_quiet();
-                    let (world, mut watch) = (Arc::clone(&runtime.world), Default::default());
+                    let (world, mut watch) = (Arc::clone(&runtime.world), Watch::default());
                     for _ in 1..LOOKS {
-                        world.site(HOME).pool.inspect(&mut watch, false);
+                        watch.look(&world.site(HOME).pool);
                     }
                     start_race();
-                    let monitor = thread(move || world.site(HOME).pool.inspect(&mut watch, false));
+                    let monitor = thread(move || watch.look(&world.site(HOME).pool));
                     resume.open();
                     done.wait();
                     monitor
@@ -54,9 +55,9 @@ fn a_stuck_thread_resumes_against_its_stand_in() {
                 queued.iter().for_each(|task| s.spawn(|_| task.run()));
                 blocking(|| {
                     start_race();
-                    let mut watch = Default::default();
+                    let mut watch = Watch::default();
                     for _ in 0..LOOKS {
-                        runtime.world.site(HOME).pool.inspect(&mut watch, false);
+                        watch.look(&runtime.world.site(HOME).pool);
                     }
                     resume.open();
                     end_race();
@@ -73,10 +74,6 @@ fn a_stuck_thread_resumes_against_its_stand_in() {
 #[test]
 fn arming_against_disarming() {
     explore(Bound::tiers(3, 4), || {
-        let config = Config {
-            detect_blocking: true,
-            ..one_place(1)
-        };
         let program = |runtime: &Runtime| {
             let done = Gate::new();
             set_up();
@@ -91,7 +88,7 @@ fn arming_against_disarming() {
             });
             allow_time_outs(0);
         };
-        run_and_check(config, program, |_| {
+        run_and_check(one_place(1), program, |_| {
             time_out();
             until_quiet();
             assert_eq!(time_out(), 0, "an idle runtime keeps waking up");

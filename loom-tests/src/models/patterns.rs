@@ -2,10 +2,13 @@
 
 use std::sync::Mutex;
 
-use super::props::{Gate, HOME, Mark, P1, failures, many_places, one_place, panic_quietly, run};
-use crate::config::Config;
+use super::props::{
+    Gate, HOME, Mark, P1, capped, failures, lower_the_wire, many_places, one_place, panic_quietly,
+    run,
+};
+use crate::base::os;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, os, try_finish};
+use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, try_finish};
 
 /// A worker that has seen the finish cancelled starts none of its tasks.
 #[test]
@@ -51,7 +54,7 @@ fn a_wait_against_its_future() {
     assert_eq!(stolen, [false, true]);
 }
 
-/// The task is in the spawner's deque, where its waiter and its spawner both go for it.
+/// The task is private to the spawner's deque, where its waiter and its spawner both go for it.
 #[test]
 fn a_fetch_against_the_owners_pop() {
     let stolen = explore(Bound::tiers(3, 4), || {
@@ -64,6 +67,7 @@ fn a_fetch_against_the_owners_pop() {
                     slot.take().wait().unwrap();
                     assert!(mark.ran());
                 });
+                lower_the_wire();
                 start_race();
                 slot.put(s.future(mark.task()));
                 go.open();
@@ -76,7 +80,7 @@ fn a_fetch_against_the_owners_pop() {
 
 /// The waiter has no stack for its task, and races an idle worker for it.
 #[test]
-fn a_waiter_low_on_stack_delegates_its_future() {
+fn a_waiter_low_on_stack_leaves_its_future() {
     explore(Bound::tiers(2, 3), || {
         run(one_place(2), |_| {
             let mark = Mark::default();
@@ -90,16 +94,32 @@ fn a_waiter_low_on_stack_delegates_its_future() {
     });
 }
 
+/// The same at a full cap, which is passed for that task alone.
+#[test]
+fn a_waiter_low_on_stack_has_the_cap_passed_for_its_future() {
+    explore(Bound::tiers(2, 3), || {
+        run(capped(1, 1), |_| {
+            let (mark, resume) = (Mark::default(), Gate::new());
+            os::use_up_stack();
+            set_up();
+            finish(|s| {
+                s.spawn(|_| blocking(|| resume.wait()));
+                blocking(start_race);
+                s.future(mark.task()).wait().unwrap();
+                assert!(mark.was_stolen());
+                end_race();
+                resume.open();
+            });
+        });
+    });
+}
+
 /// Place 1's only thread waits for a future at home, which needs place 1. The task for that is
-/// still in the mail, or not yet sent, when the place jams.
+/// still in the mail, or not yet sent, when the place stalls.
 #[test]
 fn a_wait_for_a_future_against_a_rescue() {
     let threads = explore(Bound::tiers(2, 3), || {
-        let config = Config {
-            max_threads: 1,
-            ..many_places(2, Protocol::Default)
-        };
-        run(config, |runtime| {
+        run(capped(2, 1), |runtime| {
             let (go, mark) = (Gate::new(), Mark::default());
             set_up();
             finish(|s| {

@@ -6,24 +6,29 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loom::cell::Cell;
 use loom::thread::ThreadId;
 
-use crate::config::Config;
+use crate::base::config::Config;
+use crate::base::os;
+use crate::base::sync::sleep::until_quiet;
+use crate::base::sync::{self, JoinHandle, Parker};
 use crate::explore::end_race;
-use crate::sync::sleep::until_quiet;
-use crate::sync::{self, JoinHandle, Parker};
-use crate::world::World;
+use crate::places::{World, transport};
+use crate::scheduler::Host;
 use crate::{FailureKind, FinishError, Place, Protocol, Runtime, Scope, blocking, finish};
 
 pub(super) const HOME: Place = Place::new(0);
 pub(super) const P1: Place = Place::new(1);
 pub(super) const P2: Place = Place::new(2);
 
-/// One place with this many workers, and no monitor.
+/// One place with this many workers.
 pub(super) fn one_place(workers: usize) -> Config {
     let builder = Runtime::builder().workers_per_place(workers);
-    builder.detect_blocking(false).check().unwrap()
+    Config {
+        process_fence: os::allow_process_fence(),
+        ..builder.check().unwrap()
+    }
 }
 
-/// Places with one worker each, and no monitor.
+/// Places with one worker each.
 pub(super) fn many_places(places: usize, protocol: Protocol) -> Config {
     Config {
         places,
@@ -32,10 +37,20 @@ pub(super) fn many_places(places: usize, protocol: Protocol) -> Config {
     }
 }
 
-/// A runtime whose pools start each thread when they first need it, as loom allows only five.
+/// A runtime whose pools start each thread when they first need it, as loom allows only five. It has
+/// no monitor, so a model takes the looks that it wants.
 pub(super) fn lazy_runtime(config: Config) -> Runtime {
+    let transport = transport::in_process(&config);
     Runtime {
-        world: World::new(config),
+        world: World::new(config, transport),
+    }
+}
+
+/// Places whose pools have one worker, and this cap.
+pub(super) fn capped(places: usize, max_threads: usize) -> Config {
+    Config {
+        max_threads,
+        ..many_places(places, Protocol::Default)
     }
 }
 
@@ -71,6 +86,12 @@ pub(super) fn has_one_turn(_: &Runtime) {
             assert!(first != second, "a turn was lost or gained");
         });
     });
+}
+
+/// Lets the other threads settle, and leaves the caller's next push private. No turn is free.
+pub(super) fn lower_the_wire() {
+    until_quiet();
+    finish(|s| s.spawn(|_| ()));
 }
 
 /// The kind and place of each failure, sorted by place.

@@ -1,7 +1,7 @@
 //! The ends of remote tasks, against each other and against the root.
 
 use super::props::{Gate, HOME, Mark, P1, P2, many_places, run};
-use crate::config::Config;
+use crate::base::config::Config;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
 use crate::{Place, Protocol, finish};
 

@@ -5,12 +5,13 @@
 
 use std::sync::Arc;
 
-use super::props::{Gate, Mark, P1, many_places, one_place, run, thread};
-use crate::context::{self, Turn};
-use crate::driver::Listener;
+use super::props::{Gate, HOME, Mark, P1, lower_the_wire, many_places, one_place, run, thread};
+use crate::api::context;
+use crate::base::os::{self, with_either_fence};
+use crate::base::sync;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::sync::sleep::until_quiet;
-use crate::{Protocol, finish, os, sync};
+use crate::scheduler::Host;
+use crate::{Protocol, blocking, finish};
 
 /// A worker ends its task, searches and goes to sleep, while the next task is pushed.
 #[test]
@@ -31,7 +32,55 @@ fn sleep_against_a_push() {
     });
 }
 
-/// The same with a task of an outer finish, which goes to the inbox.
+/// The same, but the spawner's wire is down, so its push is private unless the worker has asked.
+#[test]
+fn sleep_against_a_private_push() {
+    with_either_fence(|| {
+        explore(Bound::tiers(3, 5), || {
+            run(one_place(2), |_| {
+                let (go, done) = (Gate::new(), Gate::new());
+                set_up();
+                finish(|s| {
+                    s.spawn(|_| go.wait());
+                    lower_the_wire();
+                    start_race();
+                    go.open();
+                    s.spawn(|_| done.open());
+                    end_race();
+                    done.wait();
+                });
+            });
+        });
+    });
+}
+
+/// The worker gives its turn up without a search, so nobody has asked for the push.
+#[test]
+fn blocking_against_a_private_push() {
+    with_either_fence(|| {
+        explore(Bound::tiers(3, 4), || {
+            run(one_place(2), |_| {
+                let (go, resume, done) = (Gate::new(), Gate::new(), Gate::new());
+                set_up();
+                finish(|s| {
+                    s.spawn(|_| {
+                        go.wait();
+                        blocking(|| resume.wait());
+                    });
+                    lower_the_wire();
+                    start_race();
+                    go.open();
+                    s.spawn(|_| done.open());
+                    end_race();
+                    done.wait();
+                    resume.open();
+                });
+            });
+        });
+    });
+}
+
+/// As `sleep_against_a_push`, with a task of an outer finish, which goes to the inbox.
 #[test]
 fn sleep_against_the_inbox() {
     explore(Bound::quick(3), || {
@@ -69,9 +118,9 @@ fn a_searcher_that_stops_calls_the_next() {
     });
 }
 
-/// Two tasks leave the inbox in one batch, and the first waits for the second.
+/// Two tasks reach the inbox as a worker comes to it, and the first waits for the second.
 #[test]
-fn a_batch_from_the_inbox_is_made_known() {
+fn two_tasks_in_the_inbox_get_two_threads() {
     explore(Bound::tiers(2, 2), || {
         run(one_place(3), |_| {
             let (go, second_ran, done) = (Gate::new(), Gate::new(), Gate::new());
@@ -89,31 +138,6 @@ fn a_batch_from_the_inbox_is_made_known() {
                 go.open();
                 end_race();
                 done.wait();
-            });
-        });
-    });
-}
-
-/// A batch is in no queue for a moment on its way back, when the thread that it called may give up.
-#[test]
-fn a_batch_that_is_given_back_is_made_known() {
-    explore(Bound::tiers(2, 3), || {
-        run(one_place(2), |_| {
-            let (go, second_ran) = (Gate::new(), Gate::new());
-            set_up();
-            finish(|outer| {
-                outer.spawn(|_| go.wait());
-                until_quiet();
-                finish(|_| {
-                    outer.spawn(|s| {
-                        start_race();
-                        go.open();
-                        s.share().worker().give_batch_back();
-                        second_ran.wait();
-                        end_race();
-                    });
-                    outer.spawn(|_| second_ran.open());
-                });
             });
         });
     });
@@ -157,11 +181,12 @@ fn a_waiter_low_on_stack_gets_a_stand_in() {
 #[test]
 fn a_listener_against_a_sender() {
     explore(Bound::tiers(3, 3), || {
-        run(many_places(2, Protocol::Place0), |_| {
+        run(many_places(2, Protocol::Place0), |runtime| {
             let done = Gate::new();
             finish(|s| {
                 s.async_at(P1, |_| done.open());
-                drop(Listener::new(Turn::take().worker()));
+                runtime.world.listen(HOME);
+                runtime.world.stop_listening(HOME);
                 done.wait();
             });
         });

@@ -3,7 +3,8 @@
 use crossbeam_utils::CachePadded;
 
 use super::live_places;
-use crate::{Place, finish, here};
+use crate::api::{finish, here};
+use crate::base::place::Place;
 
 /// Calls `f` at every live place, and returns the results in order of place.
 ///

@@ -5,9 +5,11 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use super::signal::Signal;
-use crate::error::{Failure, FinishError};
-use crate::worker::{Receipt, Share, Worker};
-use crate::{Place, Scope, context, unwind};
+use crate::api::{Scope, context};
+use crate::base::error::{Failure, FinishError};
+use crate::base::place::Place;
+use crate::places::World;
+use crate::scheduler::{Receipt, Worker};
 
 impl<'s> Scope<'s> {
     /// Like [`spawn`](Self::spawn), and returns a handle to the task's value.
@@ -24,12 +26,10 @@ impl<'s> Scope<'s> {
         &self,
         task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
     ) -> TaskHandle<T> {
-        let (share, here) = (self.share(), self.share().worker().pool().place);
+        let here = self.frame().worker().place();
         let (promise, state) = Promise::new([here, here]);
-        let task = self.new_task::<true>(move |s| promise.keep(s, task));
-        let receipt = Receipt::for_deque(share, task.id());
-        share.queue(task);
-        TaskHandle::new(share, state, receipt)
+        let receipt = self.spawn_named(move |s| promise.keep(s, task));
+        TaskHandle::new(self, state, receipt)
     }
 
     /// Like [`async_at`](Self::async_at), and returns a handle to the task's value.
@@ -58,19 +58,9 @@ impl<'s> Scope<'s> {
         place: Place,
         task: impl FnOnce(&Scope<'s>) -> T + Send + 's,
     ) -> TaskHandle<T> {
-        let (share, is_remote) = (self.share(), self.must_send_to(place));
-        let (promise, state) = Promise::new([place, share.worker().pool().place]);
-        let task = move |s: &Scope<'s>| promise.keep(s, task);
-        share.group().keep_order();
-        let id = if is_remote {
-            self.send_closure::<true>(place, task)
-        } else {
-            let task = self.new_task::<true>(task);
-            let id = task.id();
-            share.worker().submit(task);
-            id
-        };
-        TaskHandle::new(share, state, Receipt::for_inbox(share, id, place))
+        let (promise, state) = Promise::new([place, self.frame().worker().place()]);
+        let receipt = self.spawn_named_at(place, move |s| promise.keep(s, task));
+        TaskHandle::new(self, state, receipt)
     }
 }
 
@@ -104,11 +94,11 @@ enum State<T> {
 }
 
 impl<T> TaskHandle<T> {
-    fn new(share: &Share, state: Arc<Signal<State<T>>>, receipt: Receipt) -> Self {
+    fn new(scope: &Scope<'_>, state: Arc<Signal<State<T>>>, receipt: Receipt) -> Self {
         Self {
             state,
             receipt,
-            world: share.worker().world().address(),
+            world: scope.world().address(),
         }
     }
 
@@ -138,9 +128,9 @@ impl<T> TaskHandle<T> {
     /// ```
     pub fn wait(self) -> Result<T, FinishError> {
         context::with_seated(|worker| {
-            let worker = worker.filter(|worker| worker.world().address() == self.world);
+            let worker = worker.filter(|worker| World::of(worker).address() == self.world);
             match worker {
-                Some(worker) if !worker.current().is_null() => self.wait_as(worker),
+                Some(worker) if worker.has_turn() => self.wait_as(worker),
                 _ => self.state.wait(|state| self.outcome(state, worker)),
             }
         })
@@ -151,13 +141,13 @@ impl<T> TaskHandle<T> {
         let ready = |state: &mut State<T>| self.outcome(state, Some(worker));
         let is_queued = || self.state.with(|state| matches!(state, State::Queued));
 
-        worker.start_queued(&self.receipt, is_queued);
+        worker.run_queued(&self.receipt, is_queued);
         self.state.poll(Some(worker), ready).unwrap_or_else(|| {
             let park = || {
-                worker.doze(&self.receipt, is_queued);
-                worker.start_queued(&self.receipt, is_queued);
+                worker.park_for_task(&self.receipt, is_queued);
+                worker.run_queued(&self.receipt, is_queued);
             };
-            let unparker = &worker.seat().unparker;
+            let unparker = worker.unparker();
             self.state.sleep(Some(worker), unparker, park, ready)
         })
     }
@@ -172,7 +162,7 @@ impl<T> TaskHandle<T> {
         }
         // A dead place's task may run on for long, and its value would be void.
         let place = self.receipt.place;
-        let is_lost = worker?.world().site(place).is_dead();
+        let is_lost = World::of(worker?).is_dead(place);
         is_lost.then(|| Err(FinishError::of(Failure::dead_place(place))))
     }
 }
@@ -201,16 +191,16 @@ impl<T> Promise<T> {
 
     fn keep<'s>(self, scope: &Scope<'s>, task: impl FnOnce(&Scope<'s>) -> T) {
         self.state.with(|state| *state = State::Running);
-        let share = scope.share();
+        let frame = scope.frame();
         let result = panic::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
-            let failures = unwind::failures(share.worker(), payload);
+            let failures = frame.worker().relay().failures(payload);
             let copies = failures.iter().map(Failure::without_payload).collect();
-            share.group().fail(failures);
+            frame.group().fail(failures);
             // A task halted by SPMD's rule has left its failure with the group.
             FinishError::new(copies)
                 .unwrap_or_else(|| FinishError::of(Failure::halted(self.route[0])))
         });
-        if !share.worker().site().is_dead() {
+        if !frame.worker().pool().is_dead() {
             self.state.update(|state| {
                 *state = State::Done(Some(result));
                 true
@@ -226,9 +216,9 @@ impl<T> Drop for Promise<T> {
                 return false;
             }
             let dead = context::with_seated(|worker| {
-                let sites = worker?.world().sites();
+                let world = World::of(worker?);
                 let is_dead =
-                    |place: &Place| sites.get(place.index()).is_some_and(|site| site.is_dead());
+                    |&place: &Place| place.index() < world.config.places && world.is_dead(place);
                 self.route.into_iter().find(is_dead)
             });
             let failure =

@@ -15,8 +15,8 @@ pub use parallel::{Items, Parallel, parallel};
 pub use reduce::{Reducer, finish_reduce};
 pub use resilient_map::resilient_map;
 
-use crate::context;
-use crate::place::Place;
+use crate::api::{context, here, places};
+use crate::base::place::Place;
 
 /// The places that are alive now. The caller's own is one, so that there always is one.
 ///
@@ -25,14 +25,14 @@ use crate::place::Place;
 /// If some are in other processes, since every caller is about to send them closures.
 #[track_caller]
 fn live_places() -> Vec<Place> {
-    let here = crate::here();
+    let here = here();
     assert!(
-        context::with_world(|world| world.config.rank().is_none() || world.config.places == 1),
+        context::with_world(|world| world.config.rank.is_none() || world.config.places == 1),
         "`broadcast`, `PlaceLocal`, `across_places` and `resilient_map` send closures, which \
          cannot reach a place in another process; send a `RemoteTask` with `Scope::send` or `call`"
     );
     context::with_world(|world| {
-        let alive = |&place: &Place| place == here || !world.site(place).is_dead();
-        crate::places().filter(alive).collect()
+        let alive = |&place: &Place| place == here || !world.is_dead(place);
+        places().filter(alive).collect()
     })
 }

@@ -9,8 +9,9 @@ use std::{fmt, iter};
 
 use crossbeam_utils::CachePadded;
 
-use crate::sync::{AtomicBool, Mutex};
-use crate::{Scope, context, finish};
+use crate::api::{Scope, context, finish};
+use crate::base::sync::{AtomicBool, Mutex};
+use crate::places::World;
 
 /// A [`finish`] whose tasks, at any place, offer values. Returns them combined with `initial`.
 ///
@@ -46,7 +47,7 @@ pub fn finish_reduce<'env, T: Send + 'env>(
     let reducer = context::with_world(|world| Reducer {
         combine: Box::new(combine),
         world: world.address(),
-        places: world.sites().iter().map(|_| Shelf::default()).collect(),
+        places: (0..world.config.places).map(|_| Shelf::default()).collect(),
         strays: Mutex::new(Vec::new()),
         spoiled: AtomicBool::new(false),
         invariant: PhantomData,
@@ -117,8 +118,8 @@ impl<T> Reducer<'_, T> {
     #[inline]
     pub fn offer(&self, mut value: T) {
         let slot = context::with_seated(|worker| {
-            let worker = worker.filter(|worker| worker.world().address() == self.world)?;
-            Some(self.places[worker.pool().place.index()].slot(worker.seat().index))
+            let worker = worker.filter(|worker| World::of(worker).address() == self.world)?;
+            Some(self.places[worker.place().index()].slot(worker.index()))
         });
         let Some(Slot(slot)) = slot else {
             return self.offer_stray(value);

@@ -1,7 +1,11 @@
 //! A map that outlives the places it runs on.
 
+use finish_protocols::Protocol;
+
 use super::{live_places, parallel};
-use crate::{FailureKind, FinishError, Place, Protocol, Scope, context, finish_with, here};
+use crate::api::{Scope, context, finish_with, here};
+use crate::base::error::{FailureKind, FinishError};
+use crate::base::place::Place;
 
 /// How many batches each worker gets in a round. A death costs the batches that were under way.
 const BATCHES_PER_WORKER: usize = 8;

@@ -3,9 +3,11 @@
 use std::time::Duration;
 use std::{mem, thread};
 
-use crate::sync::{Mutex, Parker, Spin, Unparker};
-use crate::worker::Worker;
-use crate::{blocking, context, unwind};
+use crate::api::{blocking, context};
+use crate::base::sync::{Mutex, Parker, Spin, Unparker};
+use crate::base::unwind;
+use crate::places::World;
+use crate::scheduler::Worker;
 
 /// How long a waiter polls before it gives up its turn.
 const PATIENCE: Duration = Duration::from_micros(10);
@@ -82,7 +84,7 @@ impl<T> Signal<T> {
         mut park: impl FnMut(),
         mut ready: impl FnMut(&mut T) -> Option<R>,
     ) -> R {
-        let _vigil = worker.map(|worker| worker.world().deaths.watch(unparker.clone()));
+        let _vigil = worker.map(|worker| World::of(worker).deaths.watch(unparker.clone()));
         let mut listed_in = None;
         loop {
             halt_if_dead(worker);
@@ -100,7 +102,7 @@ impl<T> Signal<T> {
 }
 
 fn halt_if_dead(worker: Option<&Worker>) {
-    if worker.is_some_and(|worker| worker.site().is_dead()) && !thread::panicking() {
+    if worker.is_some_and(|worker| worker.pool().is_dead()) && !thread::panicking() {
         unwind::halt(Vec::new());
     }
 }

@@ -89,8 +89,8 @@ fn a_task_from_another_place_is_not_starved() {
     }
 }
 
-/// Holds the only worker of place 1 until `send` is done, so that it takes those tasks at once.
-fn as_one_batch<'s>(s: &Scope<'s>, [holding, sent]: &'s [Gate; 2], send: impl FnOnce()) {
+/// Holds the only worker of place 1 until `send` is done, so that those tasks arrive together.
+fn together<'s>(s: &Scope<'s>, [holding, sent]: &'s [Gate; 2], send: impl FnOnce()) {
     s.async_at(P1, |_| {
         holding.open();
         sent.wait();
@@ -106,7 +106,7 @@ fn a_task_is_not_starved_by_one_that_arrived_with_it() {
         run(builder(), move |_| {
             let (gates, stop) = (gates(), AtomicBool::new(false));
             finish(|s| {
-                as_one_batch(s, &gates, || {
+                together(s, &gates, || {
                     s.async_at(P1, |s| hog(s, &stop));
                     s.async_at(P1, |_| stop.store(true, Relaxed));
                     s.async_at(P1, |s| hog(s, &stop));
@@ -127,7 +127,7 @@ fn a_task_that_arrived_with_one_that_blocks_is_not_starved_by_the_stand_in() {
         run(pool(3, 1), move |_| {
             let (gates, stopped, stop) = (gates(), Gate::default(), AtomicBool::new(false));
             finish(|s| {
-                as_one_batch(s, &gates, || {
+                together(s, &gates, || {
                     s.async_at(P1, |_| block(&stopped));
                     s.async_at(P1, |_| {
                         stop.store(true, Relaxed);
@@ -145,7 +145,7 @@ fn a_task_that_arrived_with_a_long_one_is_not_starved_by_the_other_worker() {
     run(pool(2, 2), |_| {
         let (gates, hogging, stop) = (gates(), Gate::default(), AtomicBool::new(false));
         finish(|s| {
-            as_one_batch(s, &gates, || {
+            together(s, &gates, || {
                 s.async_at(P1, |_| {
                     hogging.open();
                     finish(|s| relay(s, &stop));
@@ -190,6 +190,27 @@ fn a_task_sent_home_is_not_starved_by_the_caller() {
             });
         });
     }
+}
+
+#[test]
+fn a_task_from_another_place_is_not_starved_by_an_outermost_join() {
+    run(builder(), |runtime| {
+        let (hogging, stop) = (Gate::default(), AtomicBool::new(false));
+        let visit_home = || {
+            hogging.wait();
+            at(P0, || stop.store(true, Relaxed));
+        };
+        let arrived = Gate::default();
+        thread::scope(|threads| {
+            threads.spawn(|| runtime.run(|| at(P1, || (arrived.open(), visit_home()))));
+            arrived.wait();
+            let hog = || {
+                hogging.open();
+                while !join(|| (), || stop.load(Relaxed)).1 {}
+            };
+            join(hog, || ());
+        });
+    });
 }
 
 #[test]

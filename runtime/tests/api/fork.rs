@@ -13,8 +13,9 @@ use crate::common::*;
 /// Returns the child's id in the parent, and `None` in the child, which dies if it hangs.
 fn fork() -> Option<libc::pid_t> {
     // A thread that is starting or printing holds locks of the standard library.
-    proc::sleeping_runtime_threads();
-    // SAFETY: every other thread is asleep, and holds no lock that the child needs.
+    proc::sleeping_threads_but(Some("finish-monitor"));
+    // SAFETY: no other thread holds a lock that the child needs. The monitor, which makes its
+    // rounds while a task runs, takes only those of its runtime and of the allocator.
     let child = unsafe { libc::fork() };
     assert!(child >= 0);
     if child > 0 {

@@ -38,6 +38,16 @@ pub fn all_threads() -> Vec<Thread> {
 
 /// Waits until all threads but the calling one have gone to sleep, and returns the runtimes'.
 pub fn sleeping_runtime_threads() -> Vec<Thread> {
+    sleeping_threads_but(None)
+}
+
+/// The same, but a thread of this name is left out, and may be awake.
+pub fn sleeping_threads_but(name: Option<&str>) -> Vec<Thread> {
+    let all_threads = || {
+        let mut threads = all_threads();
+        threads.retain(|thread| Some(&*thread.name) != name);
+        threads
+    };
     let mut threads = Vec::new();
     eventually("the other threads sleep", || {
         let mut before = all_threads();

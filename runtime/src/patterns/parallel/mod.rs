@@ -8,7 +8,7 @@ use std::fmt;
 pub use items::Items;
 
 use super::live_places;
-use crate::finish;
+use crate::api::finish;
 use items::{Chunks, Enumerate, Split};
 
 /// Starts a parallel loop over a range of integers, or over a slice, vector or array.

@@ -4,11 +4,12 @@ use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 
 use super::items::Split;
-use crate::context::Turn;
-use crate::error::{Failure, FinishError};
-use crate::join;
-use crate::sync::Mutex;
-use crate::unwind::{self, Payload};
+use crate::api::context::Turn;
+use crate::api::{join, verdict};
+use crate::base::error::{Failure, FinishError};
+use crate::base::sync::Mutex;
+use crate::base::unwind::{self, Payload};
+use crate::places::World;
 
 /// The pieces per worker that a loop is cut into whether or not anyone is free to take them.
 const PIECES_PER_WORKER: usize = 4;
@@ -33,7 +34,7 @@ pub(super) fn here<S: Split, T: Send>(
     let worker = turn.worker();
     let piece = items
         .length()
-        .div_ceil(PIECES_PER_WORKER * worker.world().config.workers);
+        .div_ceil(PIECES_PER_WORKER * World::of(worker).config.workers);
     let job = Loop {
         map,
         reduce,
@@ -43,7 +44,7 @@ pub(super) fn here<S: Split, T: Send>(
     let result = job.run(items);
     match FinishError::new(job.failures.into_inner()) {
         None => result,
-        Some(error) => unwind::raise(worker, unwind::discard(worker, result, error)),
+        Some(error) => verdict::raise(worker, result, error),
     }
 }
 
@@ -63,7 +64,7 @@ impl<M: Sync, R: Sync> Loop<'_, M, R> {
                 return done;
             }
             // The rest of a piece can be long, and at a dead place its result is void.
-            if turn.worker().site().is_dead() && !thread::panicking() {
+            if turn.worker().pool().is_dead() && !thread::panicking() {
                 unwind::halt(Vec::new());
             }
             if length > 1 && (length > self.piece || turn.worker().has_nothing_queued()) {
@@ -114,7 +115,7 @@ impl<M: Sync, R: Sync> Loop<'_, M, R> {
         if payload.is::<unwind::Halt>() {
             panic::resume_unwind(payload);
         }
-        let failures = unwind::failures(Turn::take().worker(), payload);
+        let failures = Turn::take().worker().relay().failures(payload);
         self.failures.lock().extend(failures);
     }
 }

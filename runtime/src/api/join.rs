@@ -1,0 +1,113 @@
+//! `join`: a finish over two closures, with nothing on the heap.
+
+use std::mem::MaybeUninit;
+use std::panic::{self, AssertUnwindSafe};
+use std::thread;
+
+use super::context::{self, Turn};
+use super::verdict;
+use crate::base::trace::Origin;
+use crate::base::unwind::AbortOnUnwind;
+use crate::scheduler::{Fork, Outcome, Worker};
+
+/// Runs `a` and `b`, in parallel if a worker is free, and returns both results.
+///
+/// `a` runs on the calling thread. So does `b`, afterwards, unless another worker of this place
+/// has taken it. As with [`finish`](crate::finish), a lock may be held across the call.
+///
+/// # Panics
+///
+/// If either closure does, once both have ended. A lone panic is raised again with its own
+/// payload, and two as a [`FinishError`](crate::FinishError).
+///
+/// Also if this starts the global runtime, and that fails or one of its variables is bad.
+///
+/// # Examples
+///
+/// ```
+/// fn sum(values: &[u64]) -> u64 {
+///     if values.len() <= 16 {
+///         return values.iter().sum();
+///     }
+///     let (left, right) = values.split_at(values.len() / 2);
+///     let (a, b) = async_finish::join(|| sum(left), || sum(right));
+///     a + b
+/// }
+/// assert_eq!(sum(&[1; 1000]), 1000);
+/// ```
+// Out of line, for the same reason as `finish`.
+#[inline(never)]
+#[track_caller]
+pub fn join<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    // SAFETY: the worker is only used in this frame.
+    let Some(worker) = (unsafe { context::running() }) else {
+        return join_from_outside(a, b);
+    };
+    let origin = Origin::current();
+    let mut fork = MaybeUninit::uninit();
+    let fork = fork.as_mut_ptr();
+
+    let guard = AbortOnUnwind;
+    // SAFETY: the thread has its turn, and each path below takes the fork back or waits for it.
+    let top = unsafe { Fork::offer(fork, worker, move || origin.run(b)) };
+    let a = panic::catch_unwind(AssertUnwindSafe(a));
+    // SAFETY: `offer` returned this top, and this is the only attempt.
+    let b = a
+        .is_ok()
+        .then(|| unsafe { Fork::take_back(fork, worker, top) });
+    guard.disarm();
+
+    match (a, b.flatten()) {
+        (Ok(a), Some(b)) => (a, b()),
+        // SAFETY: the fork was not taken back.
+        (a, _) => unsafe { await_fork(worker, fork, a) },
+    }
+}
+
+#[cold]
+#[inline(never)]
+#[track_caller]
+fn join_from_outside<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let _turn = Turn::take();
+    join(a, b)
+}
+
+/// Finishes a join in which `b` stays a task.
+///
+/// # Safety
+///
+/// As for `Fork::wait`.
+#[cold]
+#[inline(never)]
+#[track_caller]
+unsafe fn await_fork<A, B: Send, F: FnOnce() -> B + Send>(
+    worker: &Worker,
+    fork: *mut Fork<F, B>,
+    a: thread::Result<A>,
+) -> (A, B) {
+    let guard = AbortOnUnwind;
+    let (a, panic) = verdict::split(worker, a);
+    // SAFETY: promised by the caller.
+    let (root, outcome) = unsafe { Fork::wait(fork, worker) };
+    guard.disarm();
+
+    // SAFETY: the one task has ended.
+    let error = unsafe { verdict::collect(worker, &root, panic) };
+    let b = match outcome {
+        Outcome::Returned(b) => Some(b),
+        Outcome::Failed => None,
+        // A dead place that is already unwinding must return, so it runs `b` after all.
+        Outcome::Unrun(closure) => Some(closure()),
+    };
+    match (a, b, error) {
+        (Some(a), Some(b), _) => (a, b),
+        (a, b, Some(error)) => verdict::raise(worker, (a, b), error),
+        (_, _, None) => unreachable!("a closure with no result has failed"),
+    }
+}

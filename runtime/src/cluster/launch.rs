@@ -1,0 +1,59 @@
+//! Starting a program on whatever places it was given: the ranks of a job, or threads.
+
+use std::env;
+
+use crate::api::{Builder, Runtime};
+use crate::base::build_error::BuildError;
+
+/// What launchers set for a rank: Open MPI's, those that speak PMIx, and those that speak PMI.
+const LAUNCHERS: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"];
+
+impl Builder {
+    /// Starts a runtime, runs `main` at its place 0, and shuts it down.
+    ///
+    /// Under `mpirun` or `srun` each rank is one place, whatever [`places`](Self::places) says.
+    /// Every rank calls this with the same tasks and settings. Rank 0 runs `main`, while the others
+    /// serve [`RemoteTask`](crate::RemoteTask)s and then exit, so only rank 0 returns. With no
+    /// launcher, the places are in this process, and MPI is never touched.
+    ///
+    /// A process also exits, with status 1 and a line on stderr, if its rank is declared dead, if
+    /// rank 0 falls silent, or if any rank dies and the runtime's protocol is not a resilient one.
+    ///
+    /// # Errors
+    ///
+    /// As [`build`](Self::build). Under a launcher, also at every rank: if the `mpi` feature is off,
+    /// the process has initialised MPI before, the ranks differ in their tasks, protocol, size limit
+    /// or time-out, or [`latency`](Self::latency) or [`pin_places`](Self::pin_places) is set.
+    ///
+    /// # Panics
+    ///
+    /// If `main` does, after the other ranks have been told to exit.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{Runtime, places};
+    ///
+    /// let threads = Runtime::builder().places(4).workers_per_place(2).launch(|runtime| {
+    ///     println!("running on {} places", places().len());
+    ///     runtime.stats().threads
+    /// })?;
+    /// assert_eq!(threads, 8);
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
+    pub fn launch<R>(self, main: impl FnOnce(&Runtime) -> R) -> Result<R, BuildError> {
+        match LAUNCHERS.iter().find(|name| env::var_os(name).is_some()) {
+            None => {
+                let runtime = self.build()?;
+                Ok(runtime.run(|| main(&runtime)))
+            }
+            #[cfg(feature = "mpi")]
+            Some(_) => super::mpi::launch(self, main),
+            #[cfg(not(feature = "mpi"))]
+            Some(variable) => Err(BuildError::invalid(format!(
+                "an MPI launcher started this program ({variable} is set), but it was built \
+                 without the `mpi` feature of async-finish"
+            ))),
+        }
+    }
+}

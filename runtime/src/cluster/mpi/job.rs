@@ -1,0 +1,111 @@
+//! The life of a rank, from `MPI_Init_thread` to `MPI_Finalize`.
+//!
+//! One thread must make both calls, and the second waits for every rank, even a stopped one. So
+//! they are the progress thread's, which the caller of `launch` can leave behind.
+
+use std::io::{self, Write};
+use std::panic::{self, AssertUnwindSafe};
+use std::process;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Sender};
+use std::time::Duration;
+
+use mpi::Threading;
+use mpi::topology::SimpleCommunicator;
+
+use super::link::Link;
+use super::progress::Pulse;
+use super::session::Wire;
+use super::{Cluster, LEADER, handshake};
+use crate::api::{Builder, Runtime};
+use crate::base::build_error::BuildError;
+use crate::base::sync;
+use crate::base::unwind::AbortOnUnwind;
+use crate::cluster::Settings;
+use crate::places::World;
+
+const STACK_SIZE: usize = 8 << 20;
+/// The longest wait for `MPI_Finalize`, if the time-out is shorter. A launcher takes a rank that
+/// exits without it for a failed one, so a slow call must not be cut short lightly.
+const FINALIZE_PATIENCE: Duration = Duration::from_secs(5);
+
+/// Joins the job. Runs `main` at rank 0, and exits at the others when that is over.
+pub(crate) fn launch<R>(
+    builder: Builder,
+    main: impl FnOnce(&Runtime) -> R,
+) -> Result<R, BuildError> {
+    let patience = Settings::of(&builder.config).timeout.max(FINALIZE_PATIENCE);
+    // The thread sends one result on the first channel, and hangs up when the job is over. It
+    // hangs up on the second when MPI is finalized.
+    let (start, started) = mpsc::channel();
+    let (finalizing, finalized) = mpsc::channel::<()>();
+    sync::spawn("finish-mpi".into(), STACK_SIZE, move || {
+        let guard = AbortOnUnwind;
+        take_part(builder, start);
+        guard.disarm();
+        drop(finalizing);
+    })
+    .map_err(BuildError::refused)?;
+
+    let runtime = started
+        .recv()
+        .expect("the thread aborts rather than unwinds");
+    let outcome = runtime.map(|runtime| {
+        let outcome = (runtime.world.config.rank == Some(LEADER)).then(|| lead(&runtime, main));
+        let _ = started.recv();
+        outcome
+    });
+    let _ = finalized.recv_timeout(patience);
+    match outcome? {
+        Some(Ok(value)) => Ok(value),
+        Some(Err(payload)) => panic::resume_unwind(payload),
+        None => {
+            let _ = io::stdout().flush();
+            process::exit(0)
+        }
+    }
+}
+
+/// Runs the program, and then sends the other ranks home.
+fn lead<R>(runtime: &Runtime, main: impl FnOnce(&Runtime) -> R) -> std::thread::Result<R> {
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| runtime.run(|| main(runtime))));
+    let cluster = cluster_of(&runtime.world);
+    cluster.session(&runtime.world, |session| session.say_goodbye());
+    cluster.hand_over();
+    outcome
+}
+
+/// The body of the progress thread.
+fn take_part(builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
+    let refuse = |problem: &str| _ = start.send(Err(BuildError::invalid(problem.to_owned())));
+    let Some((universe, threading)) = mpi::initialize_with_threading(Threading::Serialized) else {
+        return refuse("MPI has been initialised before; a process can launch only once");
+    };
+    if threading < Threading::Serialized {
+        return refuse("this MPI library cannot be called from more than one thread");
+    }
+    serve(&universe.world(), builder, start);
+}
+
+/// Starts the runtime, hands it to the caller of `launch`, and carries its messages to the end.
+fn serve(ranks: &SimpleCommunicator, builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
+    let runtime = match handshake::start(ranks, builder) {
+        Ok(runtime) => runtime,
+        Err(error) => return drop(start.send(Err(error))),
+    };
+    let world = Arc::clone(&runtime.world);
+    let cluster = cluster_of(&world);
+    // SAFETY: `take_part` checked the threading level, and calls MPI again only after this returns.
+    let link = unsafe { Link::new(ranks) };
+    *cluster.wire.lock() = Some(Wire::new(link, world.config.places));
+    let pulse = Pulse::start(Settings::of(&world.config).timeout);
+    drop(start.send(Ok(runtime)));
+
+    cluster.make_progress(&world, pulse);
+    cluster.session(&world, |session| session.drain());
+    *cluster.wire.lock() = None;
+}
+
+fn cluster_of(world: &World) -> &Cluster {
+    Cluster::of(world).expect("the handshake sets a rank")
+}

@@ -1,0 +1,264 @@
+//! What one rank says to another: packets, in a stream of bytes that is cut into frames.
+//!
+//! A frame holds many small packets or a part of a large one. A packet starts with `FULL` and
+//! its length. But most packets of a busy stream are small tasks that differ from the one before
+//! only in their bytes, and such a task is just one byte of length, and those.
+
+use std::collections::VecDeque;
+use std::mem;
+
+use finish_protocols::{FinishId, Message, Protocol};
+use postcard::ser_flavors::Flavor;
+use serde::{Deserialize, Serialize};
+
+use super::Ticket;
+use super::abroad::Traveller;
+use super::census::Counters;
+use super::link::FRAME;
+use crate::base::error::Failure;
+use crate::base::place::Place;
+use crate::places::transport::{Cargo, Parcel};
+
+/// The first byte of a packet that is written in full.
+const FULL: u8 = u8::MAX;
+/// The size of that byte and of the length after it.
+const PREFIX: usize = 1 + size_of::<u64>();
+/// The most room that a buffer keeps after a large packet.
+const KEPT: usize = 4 * FRAME;
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Packet {
+    Letter(Message<Parcel, Failure>),
+    /// The value of a call, in place of its task.
+    Answer(Ticket, Box<Traveller>),
+    Control(Control),
+}
+
+/// What the ranks say to each other beside the protocols. One end is always rank 0.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Control {
+    Heartbeat,
+    /// To rank 0: declare this place dead. From rank 0: it is.
+    Dead(Place),
+    /// From rank 0: what are your counters?
+    Census,
+    Counters(Counters),
+    /// From rank 0: the program is over. The answer is the same, and each ends its stream.
+    Goodbye,
+    /// From rank 0: the job has failed, and stderr says why.
+    Abort,
+}
+
+/// All of a task's packet but the task's own bytes.
+#[derive(Clone, Copy, PartialEq)]
+struct Envelope {
+    finish: FinishId,
+    kind: usize,
+    depth: u32,
+    protocol: Option<Protocol>,
+}
+
+impl Envelope {
+    /// Takes apart a task that no call waits for.
+    #[inline]
+    fn open(packet: &Packet) -> Option<(Self, &[u8])> {
+        let Packet::Letter(message) = packet else {
+            return None;
+        };
+        let (finish, parcel) = message.as_task()?;
+        let (kind, ticket, bytes) = Traveller::of(parcel).parts();
+        let envelope = Self {
+            finish,
+            kind,
+            depth: parcel.depth,
+            protocol: parcel.protocol,
+        };
+        ticket.is_none().then_some((envelope, bytes))
+    }
+
+    #[inline]
+    fn seal(&self, bytes: &[u8]) -> Packet {
+        let parcel = Parcel {
+            cargo: Cargo::Packed(Traveller::from_parts(self.kind, None, bytes)),
+            depth: self.depth,
+            protocol: self.protocol,
+        };
+        Packet::Letter(Message::from_task(self.finish, parcel))
+    }
+}
+
+/// The sending end of a stream.
+#[derive(Default)]
+pub(super) struct Writer {
+    full: VecDeque<Vec<u8>>,
+    /// The bytes after those. There are fewer than a frame's worth.
+    open: Vec<u8>,
+    /// The last that was written, as the reader will have it too.
+    envelope: Option<Envelope>,
+}
+
+struct Append<'a>(&'a mut Vec<u8>);
+
+impl Flavor for Append<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes {
+            &[byte] => self.0.push(byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
+impl Writer {
+    /// Adds a packet, and returns whether that filled a frame.
+    #[inline]
+    pub(super) fn write(&mut self, packet: &Packet) -> bool {
+        match Envelope::open(packet) {
+            Some((envelope, bytes))
+                if self.envelope == Some(envelope) && bytes.len() < FULL.into() =>
+            {
+                self.open.push(bytes.len() as u8);
+                self.open.extend_from_slice(bytes);
+            }
+            task => {
+                self.envelope = task.map(|(envelope, _)| envelope).or(self.envelope);
+                self.write_in_full(packet);
+            }
+        }
+        let filled = self.open.len() >= FRAME;
+        if filled {
+            self.cut_frames();
+        }
+        filled
+    }
+
+    fn write_in_full(&mut self, packet: &Packet) {
+        let start = self.open.len();
+        self.open.extend_from_slice(&[FULL; PREFIX]);
+        postcard::serialize_with_flavor(packet, Append(&mut self.open))
+            .expect("no closure is sent to another process");
+        let (prefix, body) = self.open[start..].split_at_mut(PREFIX);
+        prefix[1..].copy_from_slice(&(body.len() as u64).to_le_bytes());
+    }
+
+    fn cut_frames(&mut self) {
+        let frames = self.open.chunks_exact(FRAME);
+        let done = self.open.len() - frames.remainder().len();
+        self.full.extend(frames.map(<[u8]>::to_vec));
+        self.open.drain(..done);
+        self.open.shrink_to(KEPT);
+    }
+
+    pub(super) fn has_full_frame(&self) -> bool {
+        !self.full.is_empty()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.full.is_empty() && self.open.is_empty()
+    }
+
+    /// The next frame. If that is the one being filled, `blank` gives its successor.
+    pub(super) fn take_frame(&mut self, blank: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
+        (self.full.pop_front()).unwrap_or_else(|| mem::replace(&mut self.open, blank()))
+    }
+}
+
+/// The receiving end of a stream.
+#[derive(Default)]
+pub(super) struct Reader {
+    bytes: Vec<u8>,
+    /// How many of them have been read.
+    read: usize,
+    /// The last that was read.
+    envelope: Option<Envelope>,
+}
+
+impl Reader {
+    pub(super) fn add_frame(&mut self, frame: &[u8]) {
+        self.bytes.drain(..mem::take(&mut self.read));
+        self.bytes.extend_from_slice(frame);
+    }
+
+    /// The next packet, if all of it has come.
+    #[inline]
+    pub(super) fn read(&mut self) -> Option<postcard::Result<Packet>> {
+        let (&first, rest) = self.bytes[self.read..].split_first()?;
+        let Some(envelope) = self.envelope.as_ref().filter(|_| first != FULL) else {
+            return self.read_in_full();
+        };
+        let bytes = rest.get(..first.into())?;
+        self.read += 1 + bytes.len();
+        Some(Ok(envelope.seal(bytes)))
+    }
+
+    fn read_in_full(&mut self) -> Option<postcard::Result<Packet>> {
+        let (prefix, rest) = self.bytes[self.read + 1..].split_first_chunk()?;
+        let body = rest.get(..usize::try_from(u64::from_le_bytes(*prefix)).ok()?)?;
+        let packet = postcard::from_bytes(body);
+        if let Some((envelope, _)) = packet.as_ref().ok().and_then(Envelope::open) {
+            self.envelope = Some(envelope);
+        }
+        self.read += PREFIX + body.len();
+        if self.read > KEPT {
+            self.add_frame(&[]);
+            self.bytes.shrink_to(KEPT);
+        }
+        Some(packet)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::iter;
+
+    use super::*;
+
+    /// Runs of like tasks, of sizes on both sides of a one-byte length, between other packets.
+    fn packets() -> impl Iterator<Item = Packet> {
+        let mut node = finish_protocols::Node::<(), ()>::new(1);
+        let finishes = [(); 2].map(|()| node.open(Protocol::Default, None).finish());
+        (0..20_000_usize).map(move |i| {
+            let envelope = Envelope {
+                finish: finishes[i / 50 % 2],
+                kind: i / 70 % 3,
+                depth: 1,
+                protocol: None,
+            };
+            match i % 101 {
+                0 => Packet::Control(Control::Dead(Place::new(i))),
+                1 => envelope.seal(&vec![FULL; 250 + i % 10]),
+                _ => envelope.seal(&vec![i as u8; i % 7]),
+            }
+        })
+    }
+
+    #[test]
+    fn packets_share_frames_and_survive_being_cut() {
+        let (mut writer, mut reader) = (Writer::default(), Reader::default());
+        packets().for_each(|packet| _ = writer.write(&packet));
+        let bytes_of = |packet: Packet| postcard::to_stdvec(&packet).unwrap();
+        let (mut frames, mut read) = (0, Vec::new());
+        while !writer.is_empty() {
+            let frame = writer.take_frame(Vec::new);
+            assert!((1..=FRAME).contains(&frame.len()));
+            frames += 1;
+            reader.add_frame(&frame);
+            read.extend(iter::from_fn(|| reader.read()).map(|packet| bytes_of(packet.unwrap())));
+        }
+        assert!(read.into_iter().eq(packets().map(bytes_of)));
+        assert!(frames <= 40, "{frames} frames");
+    }
+}

@@ -1,0 +1,35 @@
+//! Waking the threads that sleep outside a finish when a place dies.
+
+use std::collections::BTreeMap;
+
+use crate::base::sync::{Mutex, Unparker};
+
+pub(crate) struct Deaths(Mutex<BTreeMap<u64, Unparker>>);
+
+/// Keeps a thread on the list until it is dropped.
+pub(crate) struct Vigil<'d>(&'d Deaths, u64);
+
+impl Deaths {
+    pub(crate) fn new() -> Self {
+        Self(Mutex::new(BTreeMap::new()))
+    }
+
+    /// Unparks a thread at each later death. The lock makes every earlier one visible to it.
+    pub(crate) fn watch(&self, unparker: Unparker) -> Vigil<'_> {
+        let mut watchers = self.0.lock();
+        let key = watchers.last_key_value().map_or(0, |(key, _)| key + 1);
+        watchers.insert(key, unparker);
+        Vigil(self, key)
+    }
+
+    /// Follows the marking of a place as dead.
+    pub(crate) fn announce(&self) {
+        self.0.lock().values().for_each(Unparker::unpark);
+    }
+}
+
+impl Drop for Vigil<'_> {
+    fn drop(&mut self) {
+        self.0.0.lock().remove(&self.1);
+    }
+}

@@ -1,0 +1,230 @@
+//! Visits: the groups of tasks that came to a place by message.
+
+use std::cell::Cell;
+use std::collections::btree_map::Entry;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::Acquire;
+
+use finish_protocols::{FinishId, Protocol, RecordId};
+
+use super::step::step;
+use super::{Books, Remote, let_go, root};
+use crate::base::place::Place;
+use crate::base::unwind;
+use crate::places::transport::{Cargo, Parcel};
+use crate::places::{Site, World};
+use crate::scheduler::{Group, Kind};
+
+/// Tasks that arrived under one record, and their local descendants.
+///
+/// A visit never comes back from a count of zero; the next arrival starts another. So the thread
+/// that takes the count to zero owns the visit.
+#[repr(C)]
+pub(super) struct Visit {
+    /// First, so that a pointer to it is a pointer to the visit.
+    group: Group,
+    /// `None` for a task that the protocol has given up, which is here only to be dropped.
+    pub(super) record: Option<RecordId>,
+    /// Used under the driver's lock, or by the owner after taking that.
+    arrivals: Cell<u64>,
+}
+
+impl Visit {
+    /// # Safety
+    ///
+    /// `group` stays alive for `'a`. It is a task's or a parent pointer, not one made from a
+    /// reference, which would not cover the rest of the visit.
+    pub(super) unsafe fn of<'a>(group: *const Group) -> Option<&'a Self> {
+        // SAFETY: promised by the caller.
+        let is_visit = unsafe { &*group }.is_visit();
+        // SAFETY: only `start_run` makes visits, each as the first field of a `Visit`.
+        is_visit.then(|| unsafe { &*group.cast() })
+    }
+}
+
+/// Tasks that arrive one after another under one record. The first holds a unit of their visit,
+/// and is not queued before the step ends, so the rest can be counted at once.
+pub(super) struct Run {
+    record: RecordId,
+    visit: *const Visit,
+    uncounted: u64,
+}
+
+/// Ends the run, before its tasks are queued.
+pub(super) fn count_run(books: &mut Books) {
+    if let Some(run) = books.run.take().filter(|run| run.uncounted > 0) {
+        // SAFETY: the run's first task keeps the visit alive.
+        let visit = unsafe { &*run.visit };
+        visit.group.count.add(run.uncounted);
+        visit.arrivals.set(visit.arrivals.get() + run.uncounted);
+    }
+}
+
+/// Adds an arriving task to the visit of its record, and to the tasks to be queued.
+#[inline]
+pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel) {
+    let Parcel {
+        cargo,
+        depth,
+        protocol,
+    } = parcel;
+    let mut task = match (cargo, record) {
+        (Cargo::Closure(task), _) => task,
+        (Cargo::Packed(packed), Some(record)) => {
+            let root = books.roots.get(&record.finish());
+            // SAFETY: the protocol holds a root until the tasks that it lets run have ended.
+            unsafe { packed.into_task(root.copied().unwrap_or(ptr::null())) }
+        }
+        // Bytes have no destructor for a worker to run.
+        (Cargo::Packed(_), None) => return,
+    };
+    task.prefetch();
+    let visit = match &mut books.run {
+        Some(run) if Some(run.record) == record => {
+            run.uncounted += 1;
+            run.visit
+        }
+        _ => start_run(books, record, task.group_ptr(), depth, protocol),
+    };
+    // SAFETY: the visit counts this task before it is queued, and a record has one finish.
+    unsafe { task.move_to(visit.cast()) };
+    books.arrivals.push(task);
+}
+
+/// Returns a visit that has a unit for one more task of `record`, whose root is `root`.
+fn start_run(
+    books: &mut Books,
+    record: Option<RecordId>,
+    root: *const Group,
+    depth: u32,
+    protocol: Option<Protocol>,
+) -> *const Visit {
+    count_run(books);
+    let start = || -> *const Visit {
+        let kind = record.map_or(Kind::Lost, |_| Kind::Visit);
+        Box::into_raw(Box::new(Visit {
+            // SAFETY: the root waits for the visit's report or for its leases, and gave its depth.
+            group: unsafe { Group::visit(kind, root, depth, root::tag(protocol)) },
+            record,
+            arrivals: Cell::new(1),
+        }))
+    };
+    let visit = match record.map(|record| books.visits.entry(record)) {
+        None => start(),
+        Some(Entry::Vacant(entry)) => *entry.insert(start()),
+        Some(Entry::Occupied(mut entry)) => {
+            // SAFETY: a visit leaves the books before it is freed.
+            let visit = unsafe { &**entry.get() };
+            if visit.group.count.try_add() {
+                visit.arrivals.set(visit.arrivals.get() + 1);
+            } else {
+                entry.insert(start());
+            }
+            *entry.get()
+        }
+    };
+    books.run = record.map(|record| Run {
+        record,
+        visit,
+        uncounted: 0,
+    });
+    visit
+}
+
+/// Reports a visit's end to the protocol, and frees it.
+///
+/// # Safety
+///
+/// `group` is a visit whose count the calling thread took to zero.
+pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) {
+    let pointer = group.cast::<Visit>();
+    // SAFETY: the caller owns the visit.
+    let visit = unsafe { &*pointer };
+    let root = visit.group.finish();
+    // SAFETY: the count was zero, so all the visit's tasks have ended.
+    let failures = unsafe { visit.group.take_extra() };
+    let failures = world.transport.export(failures);
+
+    if let Some(record) = visit.record {
+        step(world, site, |node, step| {
+            if let Entry::Occupied(entry) = step.books.visits.entry(record)
+                && ptr::eq(*entry.get(), pointer)
+            {
+                entry.remove();
+            }
+            if cfg!(debug_assertions) && world.is_resilient() {
+                assert_unreleased(world, site, &visit.group);
+            }
+            node.end(record, visit.arrivals.get(), failures, step);
+        });
+    } else if site.pool.is_dead() {
+        unwind::void(failures);
+    } else if !failures.is_empty() {
+        // SAFETY: only a death loses a task, so it has a lease, which keeps the root alive.
+        unsafe { &*root }.fail(failures);
+    }
+
+    // SAFETY: `start_run` boxed the visit, and it is out of the books.
+    let visit = unsafe { Box::from_raw(pointer.cast_mut()) };
+    if world.has_leases() {
+        // SAFETY: each arrival came with a lease.
+        unsafe { let_go(root, visit.arrivals.get()) };
+    }
+}
+
+/// Leases would hide an early release from the caller, so debug builds look for one: neither
+/// the finish of a task at a live place, nor the one that adopted it, may have been released.
+fn assert_unreleased(world: &World, site: &Site, group: &Group) {
+    for remote in group.chain().filter_map(Group::attachment::<Remote>) {
+        let Some(finish) = remote.record.get().map(|record| record.finish()) else {
+            continue;
+        };
+        // Ordering: pairs with `Step::release`.
+        assert!(
+            !remote.released.load(Acquire) || site.pool.is_dead(),
+            "{finish:?} was released before its task ended"
+        );
+        if !world.is_dead(Place::from_id(finish.home())) {
+            return;
+        }
+    }
+}
+
+/// The finish that adopts `root` if its place dies: that of the innermost task around it that
+/// came by message. The roots in between would die with it.
+pub(super) fn enclosing(root: &Group) -> Option<FinishId> {
+    /// The answer is noted at every so many levels, so that a deep chain isn't walked for each.
+    const STRIDE: u32 = 64;
+
+    let noted = |group: &Group| group.attachment::<Remote>()?.adopter.get().copied();
+    let (mut last, mut to_note) = (root, Vec::new());
+    for group in root
+        .chain()
+        .take_while(|group| !group.is_visit() && group.depth() > 0)
+    {
+        last = group;
+        if group.depth().is_multiple_of(STRIDE) {
+            if noted(group).is_some() {
+                break;
+            }
+            to_note.push(group);
+        }
+    }
+    let adopter = noted(last).unwrap_or_else(|| finish_around(last));
+    for group in to_note {
+        Remote::of(group).adopter.get_or_init(|| adopter);
+    }
+    adopter
+}
+
+/// The finish of the visit that a root was opened in, if it was not opened on the ground.
+fn finish_around(root: &Group) -> Option<FinishId> {
+    let outer = NonNull::new(root.parent().cast_mut())?;
+    // SAFETY: it is a parent pointer, and a group's parent outlives it.
+    let visit = unsafe { Visit::of(outer.as_ptr()) }?;
+    let record = visit.record.or_else(|| {
+        // SAFETY: only a closure is admitted without a record, and its root outlives its visit.
+        root::record(unsafe { &*visit.group.finish() })
+    });
+    record.map(RecordId::finish)
+}

@@ -1,0 +1,180 @@
+//! The memory of a deque's private records.
+//!
+//! A record's *position* counts bytes from the deque's first, so it stays the same when the record
+//! moves. The newest records are in a buffer of fixed size. When that fills, its older half is
+//! *spilled* to the heap, so a thread that goes to and fro at any depth seldom crosses an edge.
+
+use std::collections::VecDeque;
+use std::ptr::{self, NonNull};
+use std::slice;
+
+use super::record::{self, MAX_RECORD, Pop, WORD, Word};
+use crate::scheduler::task::{Arena, Task};
+use crate::scheduler::tuning::BUFFER;
+
+/// A word that ends no record, and then the records.
+type Buffer = [Word; 1 + BUFFER / WORD];
+
+pub(super) struct Stack {
+    /// The owner writes above its top without the lock, so this is no box.
+    buffer: NonNull<Buffer>,
+    /// The position of the buffer's first record.
+    first: u64,
+    /// The position of the oldest private record.
+    head: u64,
+    /// Older records than the buffer's, without a gap. Each of these has some from `head` on.
+    spills: VecDeque<Spill>,
+}
+
+// SAFETY: the buffer is the stack's own, and the values in its records are `Send`.
+unsafe impl Send for Stack {}
+
+struct Spill {
+    start: u64,
+    words: Box<[Word]>,
+}
+
+impl Spill {
+    fn end(&self) -> u64 {
+        self.start + (self.words.len() * WORD) as u64
+    }
+
+    fn from(&self, position: u64) -> &[Word] {
+        &self.words[position.saturating_sub(self.start) as usize / WORD..]
+    }
+}
+
+impl Stack {
+    /// An owner that looks for a record's vtable at the start of the buffer finds `edge`.
+    pub(super) fn new(edge: &'static Pop) -> Self {
+        let buffer = NonNull::from(Box::leak(Box::<Buffer>::new_uninit())).cast::<Buffer>();
+        // SAFETY: the buffer is new, and its first word has room for a reference.
+        unsafe { buffer.cast::<&Pop>().write(edge) };
+        Self {
+            buffer,
+            first: 0,
+            head: 0,
+            spills: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn head(&self) -> u64 {
+        self.head
+    }
+
+    /// The position of the oldest private record in the buffer, or of the next to be pushed.
+    pub(super) fn floor(&self) -> u64 {
+        self.spills.back().map_or(self.head, Spill::end)
+    }
+
+    /// A top below this leaves room for any record.
+    pub(super) fn limit(&self) -> u64 {
+        self.first + (BUFFER - MAX_RECORD) as u64
+    }
+
+    /// Where position zero would be, were it in the buffer.
+    pub(super) fn origin(&self) -> *mut Word {
+        self.start().wrapping_byte_sub(self.first as usize)
+    }
+
+    fn start(&self) -> *mut Word {
+        self.buffer.as_ptr().cast::<Word>().wrapping_add(1)
+    }
+
+    fn in_buffer(&self, position: u64) -> *mut Word {
+        self.origin().wrapping_byte_add(position as usize)
+    }
+
+    /// Makes a task of the oldest record.
+    ///
+    /// # Safety
+    ///
+    /// There is one, and the owner takes the lock before it pops that.
+    #[inline]
+    pub(super) unsafe fn share_oldest(&mut self, arena: &Arena) -> Task {
+        let start = match self.spills.front() {
+            Some(spill) => spill.from(self.head).as_ptr(),
+            None => self.in_buffer(self.head),
+        };
+        // SAFETY: the record is there, and moving `head` past it keeps it from being used again.
+        let (task, length) = unsafe { record::share(start, arena) };
+        self.head += length as u64;
+        if self
+            .spills
+            .front()
+            .is_some_and(|spill| spill.end() == self.head)
+        {
+            self.spills.pop_front();
+            self.shrink();
+        }
+        task
+    }
+
+    /// Moves the buffer's records to its start, and spills the oldest if they fill over half of it.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the owner, and `top` is its top.
+    pub(super) unsafe fn make_room(&mut self, top: u64) {
+        let floor = self.floor();
+        let mut kept = floor;
+        while top - kept > (BUFFER / 2) as u64 {
+            // SAFETY: there are records from the floor to the top.
+            let length = unsafe { record::length_at(self.in_buffer(kept)) } as u64;
+            // SAFETY: as above. Guessing that the next is as long spares a wait for each load.
+            let is_alike =
+                |start| unsafe { record::length_at(self.in_buffer(start)) } as u64 == length;
+            kept += length;
+            while top - kept > (BUFFER / 2) as u64 && is_alike(kept) {
+                kept += length;
+            }
+        }
+        if kept > floor {
+            let count = (kept - floor) as usize / WORD;
+            // SAFETY: these words are in the buffer, and only the caller writes to that.
+            let words = unsafe { slice::from_raw_parts(self.in_buffer(floor), count) }.into();
+            self.spills.push_back(Spill {
+                start: floor,
+                words,
+            });
+        }
+        // SAFETY: both ranges are in the buffer, which others only read under the lock.
+        unsafe {
+            ptr::copy(
+                self.in_buffer(kept),
+                self.start(),
+                (top - kept) as usize / WORD,
+            )
+        };
+        self.first = kept;
+    }
+
+    /// Brings the newest spill back.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the owner, and its top is at the floor.
+    pub(super) unsafe fn refill(&mut self) {
+        let Some(spill) = self.spills.pop_back() else {
+            return;
+        };
+        let words = spill.from(self.head);
+        // SAFETY: a spill came from the buffer, which has no private record now.
+        unsafe { ptr::copy_nonoverlapping(words.as_ptr(), self.start(), words.len()) };
+        self.first = self.head.max(spill.start);
+        self.shrink();
+    }
+
+    fn shrink(&mut self) {
+        if self.spills.is_empty() {
+            self.spills.shrink_to(4);
+        }
+    }
+}
+
+impl Drop for Stack {
+    fn drop(&mut self) {
+        // SAFETY: `new` leaked this box, and words need no initialisation.
+        drop(unsafe { Box::from_raw(self.buffer.as_ptr()) });
+    }
+}

@@ -1,0 +1,65 @@
+//! One pool of threads, and the tasks that it runs.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`task`] | Erased closures, their memory, and the groups that count them |
+//! | [`deque`] | A thread's queue, which is private until another thread asks |
+//! | [`inbox`] | The pool's queue, for tasks that no deque can keep |
+//! | [`worker`] | A thread's own side: spawning, waiting and looking for work |
+//! | [`pool`] | Which threads run, sleep or are added |
+//! | [`monitor`] | All that depends on time |
+//!
+//! What lies above is reached through [`Host`], and never by a task that its own thread runs.
+
+pub(crate) mod deque;
+mod inbox;
+pub(crate) mod monitor;
+mod pool;
+pub(crate) mod task;
+mod tuning;
+mod worker;
+
+pub(crate) use monitor::Monitor;
+pub(crate) use pool::Pool;
+pub(crate) use task::{Count, Fate, Group, Header, Kind, Task, TaskId};
+pub(crate) use worker::{Fork, Frame, Key, Outcome, Receipt, Worker, current};
+
+use std::any::Any;
+
+use crate::base::place::Place;
+
+/// What owns a set of pools, and brings them work from elsewhere. It outlives their threads.
+pub(crate) trait Host: Any + Send + Sync {
+    /// # Panics
+    ///
+    /// If there is no such place.
+    fn pool(&self, place: Place) -> &Pool;
+
+    /// The pools that run in this process.
+    fn pools(&self) -> Box<dyn Iterator<Item = &Pool> + '_>;
+
+    /// Whether `place` has unread mail, which may hold tasks. Its sender notifies the pool.
+    fn has_mail(&self, place: Place) -> bool;
+
+    /// Reads that mail, if there is any, and queues its tasks in the pool's inbox. Returns the
+    /// number of letters.
+    fn read_mail(&self, place: Place) -> usize;
+
+    /// A thread of `place` promises to read its mail until it calls `stop_listening`.
+    fn listen(&self, place: Place);
+
+    fn stop_listening(&self, place: Place);
+
+    /// Fetches mail that cannot wake a thread by itself. Threads with nothing to do call this.
+    fn poll(&self);
+
+    /// A thread that may have been the last to `poll` is going to sleep.
+    fn stop_polling(&self);
+
+    /// Takes over a visit whose tasks have all ended.
+    ///
+    /// # Safety
+    ///
+    /// The host made `visit`, and the calling thread took its count to zero.
+    unsafe fn end_visit(&self, place: Place, visit: *const Group);
+}

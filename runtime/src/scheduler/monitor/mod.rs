@@ -1,0 +1,92 @@
+//! The one thread of a runtime that acts on time. It sleeps while every pool has a free turn.
+
+mod blocked;
+mod watch;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+pub(crate) use watch::Watch;
+
+use super::Host;
+use super::tuning::LOOK;
+use crate::base::sync::{self, AtomicBool, JoinHandle, Mutex, Parker, Unparker};
+use crate::base::unwind::AbortOnUnwind;
+
+const STACK_SIZE: usize = 256 << 10;
+
+pub(crate) struct Monitor {
+    /// Whether the thread is making its rounds. Pools read it under their crew's lock, and the
+    /// thread takes each of those locks after clearing it, which is all the ordering it needs.
+    armed: AtomicBool,
+    /// Read by the thread after each park, which `stop`'s unpark orders.
+    stopped: AtomicBool,
+    unparker: Unparker,
+    /// The thread's, until it starts.
+    parker: Mutex<Option<Parker>>,
+}
+
+impl Monitor {
+    pub(crate) fn new() -> Self {
+        let parker = Parker::new();
+        Self {
+            armed: AtomicBool::new(false),
+            stopped: AtomicBool::new(false),
+            unparker: parker.unparker(),
+            parker: Mutex::new(Some(parker)),
+        }
+    }
+
+    pub(crate) fn start(self: &Arc<Self>, host: Arc<dyn Host>) -> io::Result<JoinHandle<()>> {
+        let monitor = Arc::clone(self);
+        let parker = self.parker.lock().take().expect("a monitor starts once");
+        sync::spawn("finish-monitor".into(), STACK_SIZE, move || {
+            let guard = AbortOnUnwind;
+            monitor.run(&*host, &parker);
+            guard.disarm();
+        })
+    }
+
+    pub(crate) fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+        self.unparker.unpark();
+    }
+
+    /// Called, under its crew's lock, by a pool that needs watching.
+    pub(super) fn arm(&self) {
+        if !self.armed.load(Relaxed) && !self.armed.swap(true, Relaxed) {
+            self.unparker.unpark();
+        }
+    }
+
+    fn run(&self, host: &dyn Host, parker: &Parker) {
+        let mut watches: Vec<Watch> = host.pools().map(|_| Watch::default()).collect();
+        while !self.stopped.load(Relaxed) {
+            if !self.armed.load(Relaxed) {
+                parker.park(None);
+                continue;
+            }
+            for (pool, watch) in host.pools().zip(&mut watches) {
+                watch.look(pool);
+            }
+            let next_look = Instant::now() + LOOK;
+            while !parker.park(Some(next_look)) {
+                if self.stopped.load(Relaxed) {
+                    return;
+                }
+            }
+            self.disarm_if_quiet(host, &mut watches);
+        }
+    }
+
+    fn disarm_if_quiet(&self, host: &dyn Host, watches: &mut [Watch]) {
+        self.armed.store(false, Relaxed);
+        if host.pools().any(|pool| pool.crew().needs_watching()) {
+            self.armed.store(true, Relaxed);
+        } else {
+            watches.iter_mut().for_each(Watch::forget);
+        }
+    }
+}

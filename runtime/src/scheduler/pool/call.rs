@@ -1,0 +1,136 @@
+//! Finding a thread for queued work: an idle one, a new one, a waiter, or one beyond the cap.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{io, mem};
+
+use super::crew::{Call, Crew, State};
+use super::{Pool, SEARCHER, in_use};
+use crate::base::{sync, unwind};
+use crate::scheduler::inbox::Want;
+use crate::scheduler::task::Arena;
+use crate::scheduler::worker::{self, Key, Seat};
+
+/// What is left to do once the crew's lock is gone.
+#[derive(Default)]
+struct Summons {
+    /// A thread that has been given a turn. It needs that lock first.
+    called: Option<Arc<Seat>>,
+    warning: Option<String>,
+}
+
+impl Pool {
+    /// Calls a thread, unless one is searching already.
+    #[cold]
+    pub(super) fn wake(&self) {
+        let mut summons = Summons::default();
+        let needs_waiters = self.update(|crew| {
+            if self.signal.load(Relaxed) < SEARCHER
+                && crew.has_room()
+                && let Some(index) = self.find_thread(crew, &mut summons)
+            {
+                self.signal.fetch_add(SEARCHER, Relaxed);
+                summons.give_turn(crew, index, Some(Call::Search));
+            }
+            crew.needs_waiters()
+        });
+        if needs_waiters {
+            self.sweep();
+            self.update(|crew| {
+                crew.needs_waiters()
+                    .then(|| self.relieve(crew, &mut summons))
+            });
+        }
+        if let Some(seat) = summons.called {
+            seat.unparker.unpark();
+        }
+        if let Some(warning) = summons.warning {
+            unwind::warn(format_args!("{warning}"));
+        }
+    }
+
+    /// Moves every deque's tasks to the inbox, where they can be picked by finish or by depth.
+    fn sweep(&self) {
+        let (roster, arena) = (self.roster(), Arena::new());
+        for mut deque in self.fence.seize(in_use(&roster)) {
+            self.inbox.extend(deque.take_all(&arena));
+        }
+    }
+
+    /// Gets a pool moving in which nothing runs, and no thread can be called.
+    ///
+    /// A waiter that has a task in the inbox runs it. Failing that, the waits may form a cycle
+    /// through several pools. The deepest waiting finish of all then has a task in some queue, as a
+    /// running one would be waiting deeper still. So it is enough to pass the cap for a task that
+    /// is as deep as every wait in its pool. Each thread added that way waits deeper than the one
+    /// before, so the excess is bounded by the program's nesting. A thread that blocks instead
+    /// counts against the majority of waiters that this rule needs.
+    fn relieve(&self, crew: &mut Crew, summons: &mut Summons) {
+        // Mail may hold anyone's task. A waiter reads it, and comes back here when it parks again.
+        let has_mail = self.host().has_mail(self.place);
+        let has_task = |want: Option<Want>| want.filter(|&want| self.inbox.has(want));
+        let able = (crew.waits())
+            .find(|(_, wait)| has_mail || (wait.has_stack && has_task(wait.want).is_some()));
+        if let Some((index, _)) = able {
+            return summons.give_turn(crew, index, None);
+        }
+        let want = (crew.waits().filter(|(_, wait)| !wait.has_stack))
+            .find_map(|(_, wait)| has_task(wait.want))
+            .or_else(|| has_task(crew.depth_of_waits().map(Want::Deepest)));
+        if let Some(want) = want
+            && let Some(index) = self.find_thread(crew, summons)
+            && let Some(task) = self.inbox.take(want)
+        {
+            summons.give_turn(crew, index, Some(Call::Run(task)));
+        }
+    }
+
+    /// The seat of an idle thread, which is started if there is none.
+    fn find_thread(&self, crew: &mut Crew, summons: &mut Summons) -> Option<usize> {
+        if crew.last_idle().is_some() || crew.refused {
+            return crew.last_idle();
+        }
+        let started = self.start_thread(crew).inspect_err(|error| {
+            crew.refused = true;
+            if !mem::replace(&mut crew.warned_of_refusal, true) {
+                summons.warning = Some(format!(
+                    "the system refused {} another thread ({error}); it carries on with {}",
+                    self.place,
+                    crew.threads(),
+                ));
+            }
+        });
+        started.ok()
+    }
+
+    /// Starts an idle thread, and returns its seat.
+    pub(super) fn start_thread(&self, crew: &mut Crew) -> io::Result<usize> {
+        let host = self.host.upgrade().filter(|_| !crew.shut_down);
+        let host = host.ok_or_else(|| io::Error::other("the runtime has shut down"))?;
+        let (place, index) = (self.place, self.vacant_seat(crew));
+        let name = format!("finish-p{}-w{index}", place.index());
+        let main = move || worker::main(host.pool(place), index);
+        crew.handles
+            .push(sync::spawn(name, self.config.stack_size, main)?);
+        crew.occupy(index, false, State::Idle);
+        Ok(index)
+    }
+
+    /// A seat with no thread, which is added if there is none.
+    pub(super) fn vacant_seat(&self, crew: &mut Crew) -> usize {
+        crew.last_vacant().unwrap_or_else(|| {
+            let index = crew.add_seat(|index| Key::new(self, index));
+            *self.roster.lock() = crew.roster();
+            index
+        })
+    }
+}
+
+impl Summons {
+    fn give_turn(&mut self, crew: &mut Crew, index: usize, call: Option<Call>) {
+        crew.set(index, State::Running);
+        let member = crew.member(index);
+        member.call = call;
+        self.called = Some(Arc::clone(&member.seat));
+    }
+}

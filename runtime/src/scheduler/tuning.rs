@@ -1,0 +1,61 @@
+//! The scheduler's constants, each with its reason. No guarantee depends on their values.
+
+use std::time::Duration;
+
+// Queues.
+
+/// The most tasks that one request moves to the shared part of a deque. A request costs the owner
+/// a few cache misses, which this many tiny tasks outweigh.
+pub(super) const MOST_SHARED: usize = 128;
+/// The most tasks that an owner makes private again at once. It may have to share them all after
+/// `INBOX_PERIOD` tasks, so this is not much larger.
+pub(super) const MOST_RECLAIMED: usize = 32;
+/// The bytes in which a deque keeps its newest tasks: some hundreds, and half a first-level cache.
+pub(super) const BUFFER: usize = 16 << 10;
+/// The room, in tasks, that an empty queue may keep. What a burst added beyond it is freed.
+pub(super) const KEPT_ROOM: usize = 1024;
+
+// Fairness.
+
+/// How many of its own tasks a thread runs before it takes one from the inbox.
+pub(super) const INBOX_PERIOD: u32 = 16;
+/// How often the inbox may supply a task before the mail is read. Each read takes a cache line from
+/// the senders.
+pub(super) const MAIL_PERIOD: u32 = 256;
+/// One take in so many goes round the inbox's finishes, rather than to the deepest.
+pub(super) const ROUND_PERIOD: usize = 4;
+
+// Polling.
+
+/// How long a thread with nothing to do looks for a task before it parks.
+pub(super) const SEARCH: Duration = Duration::from_micros(12);
+/// How long a waiter polls before it parks: about what it takes to wake the thread it waits for.
+pub(super) const WAIT: Duration = Duration::from_micros(50);
+/// Both of those where mail must be polled for. Once a thread sleeps, another has to do that.
+pub(super) const POLL: Duration = Duration::from_micros(100);
+/// How long after a read of the mail the next may be, for each letter but the first, and in all. It
+/// is longer than a send takes, so the reads of a stream grow to some hundred letters.
+pub(super) const GATHER: Duration = Duration::from_nanos(200);
+pub(super) const MOST_GATHER: Duration = Duration::from_micros(10);
+
+// The monitor, which counts time in looks.
+
+/// The time between two looks.
+pub(super) const LOOK: Duration = Duration::from_millis(4);
+/// A thread that used less than this part of the time between two looks may be blocked.
+pub(super) const BUSY_SHARE: u32 = 4;
+/// How many looks in a row must find a thread asleep. One could be a passing lock.
+pub(super) const LOOKS_ASLEEP: u32 = 2;
+/// Where the system doesn't tell: how many looks a thread may let pass with no sign of life.
+pub(super) const LOOKS_SILENT: u32 = 12;
+/// How many looks a pool stands still at its cap before the user is told: half a second.
+pub(super) const LOOKS_STALLED: u32 = 125;
+
+/// How many looks the inbox starves before its pool gets another extra turn: 20 ms, and then 1, 2,
+/// 4 and so on seconds, so that a queue of long tasks doesn't get a thread for each.
+pub(super) fn looks_starved(extra_turns: usize) -> u32 {
+    match extra_turns {
+        0 => 5,
+        _ => 250 << (extra_turns - 1).min(16),
+    }
+}

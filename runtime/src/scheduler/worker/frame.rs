@@ -1,0 +1,182 @@
+//! Running the tasks of one group, and spawning more.
+
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+
+use super::private::Closure;
+use super::{Receipt, Worker};
+use crate::base::unwind::Payload;
+use crate::scheduler::deque::{MAX_VALUE, Value};
+use crate::scheduler::task::{Fate, Group, Kind, Task};
+
+/// What a running task or body spawns through: its thread's worker, and its group.
+///
+/// Whoever makes a frame keeps the group from ending, until each task that was pushed through the
+/// frame has been popped or counted. That is why a private task needs no count.
+pub(crate) struct Frame {
+    worker: *const Worker,
+    group: *const Group,
+    /// The private tasks above this position in the deque are the frame's.
+    base: Cell<u64>,
+}
+
+impl Frame {
+    /// # Safety
+    ///
+    /// The frame is a local of the caller, which keeps `group` from ending as the type says.
+    /// `base` is the deque's top, less any private tasks of `group` that the caller has put there.
+    #[inline]
+    pub(super) unsafe fn new(worker: &Worker, group: *const Group, base: u64) -> Self {
+        let base = Cell::new(base);
+        Self {
+            worker,
+            group,
+            base,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn worker(&self) -> &Worker {
+        // SAFETY: a frame is a local of one of its worker's methods.
+        unsafe { &*self.worker }
+    }
+
+    #[inline]
+    pub(crate) fn group(&self) -> &Group {
+        // SAFETY: the frame's maker keeps the group alive.
+        unsafe { &*self.group }
+    }
+
+    /// Unlike a reference, this covers all that the host keeps around a visit.
+    pub(crate) fn group_ptr(&self) -> *const Group {
+        self.group
+    }
+
+    /// Queues a task of this group in this pool.
+    ///
+    /// # Safety
+    ///
+    /// All that `closure` borrows outlives the group's finish.
+    #[inline]
+    pub(crate) unsafe fn spawn<F: FnOnce(&Frame) + Send>(&self, closure: F) {
+        if const { size_of::<F>() <= MAX_VALUE } {
+            // SAFETY: promised by the caller, and the closure fits.
+            unsafe { self.queue(Closure(closure)) }
+        } else {
+            // SAFETY: promised by the caller, and a box fits.
+            unsafe { self.queue(Closure(Box::new(closure))) }
+        }
+    }
+
+    /// Like `spawn`, for a named task. It goes to the inbox if it is to start `in_order`.
+    ///
+    /// # Safety
+    ///
+    /// As for `spawn`.
+    pub(crate) unsafe fn spawn_named(
+        &self,
+        closure: impl FnOnce(&Frame) + Send,
+        in_order: bool,
+    ) -> Receipt {
+        let worker = self.worker();
+        // SAFETY: once the task is queued, its group and its finish wait for it.
+        let task = unsafe { Task::new::<true, _>(worker.arena(), self.group, closure) };
+        let id = task.id();
+        if in_order {
+            // SAFETY: the task is this group's.
+            unsafe { self.submit(task) };
+            Receipt::for_inbox(self, id, worker.place())
+        } else {
+            // SAFETY: the task is this group's, and one word.
+            unsafe { self.queue(task) };
+            Receipt::for_deque(self, id)
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `value` fits a record, and may be shared as a task of this group.
+    #[inline]
+    unsafe fn queue(&self, value: impl Value) {
+        let worker = self.worker();
+        if worker.seat.own.current.get() == self.group {
+            // SAFETY: the group is current, so the innermost frame is its own, and will drain.
+            unsafe { worker.deque().push(self.group, value, || worker.attended()) };
+        } else {
+            // On top of the deque it would bury the tasks of the finish that this thread is in.
+            // SAFETY: promised by the caller.
+            unsafe { self.submit(value) };
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `value` may be shared as a task of this group.
+    #[cold]
+    #[inline(never)]
+    unsafe fn submit(&self, value: impl Value) {
+        let worker = self.worker();
+        // SAFETY: promised by the caller.
+        let task = unsafe { value.share(self.group, worker.arena()) };
+        self.group().count.add(1);
+        worker.pool().submit(task);
+        worker.answer_poke();
+    }
+
+    /// Calls a task's code, and records its panic.
+    #[inline]
+    pub(crate) fn catch(&self, code: impl FnOnce()) {
+        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) {
+            self.fail(payload);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn fail(&self, payload: Payload) {
+        self.group().fail(self.worker().relay().failures(payload));
+    }
+
+    /// Whether a task of this group is to run now.
+    #[inline]
+    pub(super) fn fate(&self) -> Fate {
+        match self.worker().pool().is_alert() {
+            true => self.fate_on_alert(),
+            false => Fate::Run,
+        }
+    }
+
+    #[cold]
+    fn fate_on_alert(&self) -> Fate {
+        let group = self.group();
+        if group.kind == Kind::Lost || self.worker().pool().is_dead() || group.is_cancelled() {
+            Fate::Discard
+        } else {
+            Fate::Run
+        }
+    }
+
+    /// Runs this frame's private tasks, newest first, while `goes_on` and none panics.
+    ///
+    /// # Safety
+    ///
+    /// The frame's group is current.
+    #[inline]
+    pub(super) unsafe fn drain(&self, worker: &Worker, mut goes_on: impl FnMut() -> bool) {
+        self.catch(|| {
+            let mut top = worker.deque().top();
+            while top != self.base.get() && goes_on() {
+                // SAFETY: that is the top.
+                let pop = unsafe { worker.deque().peek(top) };
+                // SAFETY: inner frames and joins have left no private task, so any is this group's.
+                unsafe { pop(self, top, worker) };
+                top = worker.deque().top();
+            }
+        });
+    }
+
+    /// Ends a drain that has found the rest of its tasks shared.
+    pub(super) fn stop_draining(&self) {
+        self.base.set(self.worker().deque().top());
+    }
+}

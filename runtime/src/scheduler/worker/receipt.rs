@@ -1,0 +1,92 @@
+//! Waiting for one task, as opposed to a whole finish.
+//!
+//! Queues know nothing of which task waits for which, so they may start any number of waiters
+//! before the task that those need. It is not stranded behind them at the cap, as a waiter in its
+//! pool takes it from whichever queue it is in. A task only ever moves from a deque to the inbox,
+//! under both locks, so looking in that order cannot miss it.
+
+use super::{Frame, Worker};
+use crate::base::place::Place;
+use crate::base::unwind::AbortOnUnwind;
+use crate::scheduler::inbox::Want;
+use crate::scheduler::task::{Lane, Task, TaskId};
+
+/// Says where to look for a named task.
+pub(crate) struct Receipt {
+    id: TaskId,
+    lane: Lane,
+    pub(crate) place: Place,
+    /// The seat at that place in whose deque it was queued, if in any.
+    seat: Option<usize>,
+}
+
+impl Receipt {
+    /// For a task that `frame` has queued.
+    pub(super) fn for_deque(frame: &Frame, id: TaskId) -> Self {
+        Self {
+            seat: Some(frame.worker().index()),
+            ..Self::for_inbox(frame, id, frame.worker().place())
+        }
+    }
+
+    pub(crate) fn for_inbox(frame: &Frame, id: TaskId, place: Place) -> Self {
+        Self {
+            id,
+            lane: frame.group().lane(),
+            place,
+            seat: None,
+        }
+    }
+
+    fn want(&self) -> Want {
+        Want::Named(self.lane, self.id)
+    }
+}
+
+impl Worker {
+    /// Runs a receipt's task, if it is queued in this pool and this thread has the stack.
+    ///
+    /// `is_queued` tells whether its closure has yet to be called or dropped.
+    pub(crate) fn run_queued(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
+        if receipt.place != self.place() || self.is_low_on_stack(&receipt) || !is_queued() {
+            return;
+        }
+        let guard = AbortOnUnwind;
+        match self.fetch(receipt) {
+            // The receipt's task ended meanwhile, and this one has its address.
+            Some(stranger) if !is_queued() => self.pool().submit(stranger),
+            // Its children are left to whoever waits for their finish.
+            Some(task) => self.run_claims(self.claim(task), || false, || None),
+            None => {}
+        }
+        guard.disarm();
+    }
+
+    /// Shares all of this thread's tasks, and takes the receipt's.
+    fn fetch(&self, receipt: &Receipt) -> Option<Task> {
+        let in_deque = if receipt.seat == Some(self.index()) {
+            self.deque().take_named(receipt.id)
+        } else {
+            self.deque().seal();
+            let seat = receipt.seat.and_then(|index| self.pool().seat(index));
+            seat.and_then(|seat| {
+                let mut seized = self.pool().fence.seize([&seat.deque]);
+                seized.pop()?.take_named(receipt.id, self.arena())
+            })
+        };
+        in_deque.or_else(|| Some(self.take_from_inbox(receipt.want())?.task))
+    }
+
+    /// Lets another thread have this one's turn, and parks once. `is_queued` is as for
+    /// `run_queued`, which the caller tries again afterwards.
+    pub(crate) fn park_for_task(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
+        let pool = self.pool();
+        let want = (receipt.place == pool.place && is_queued()).then(|| receipt.want());
+        // The depth is that of a finish which the awaited task has opened.
+        self.start_waiting(receipt.lane.depth + 1, want, !self.is_low_on_stack(&pool));
+        self.park(None);
+        pool.resume(&self.seat);
+        // A stalled pool wakes a waiter for this.
+        pool.host().read_mail(pool.place);
+    }
+}
