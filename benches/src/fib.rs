@@ -44,7 +44,7 @@ pub(crate) fn nested(threads: usize) -> Vec<Side> {
     let (runtime, pool) = (runtime(1, threads), rayon_pool(threads));
     vec![
         Side::ours(move || runtime.run(|| check(ours))),
-        Side::peer("rayon::scope", Some(5.0), move || {
+        Side::peer("rayon::scope", Some(15.0), move || {
             pool.install(|| check(peer))
         }),
         Side::peer("serial", None, || check(serial)),
@@ -83,10 +83,10 @@ pub(crate) fn join(threads: usize) -> Vec<Side> {
     });
     vec![
         Side::ours(move || runtime.run(|| check(ours))),
-        Side::peer("rayon::join", Some(1.0), move || {
+        Side::peer("rayon::join", Some(2.0), move || {
             pool.install(|| check(peer))
         }),
-        Side::peer("chili", None, move || {
+        Side::peer("chili", Some(0.6), move || {
             check(|n| heartbeat(&mut chili.scope(), n))
         }),
         Side::peer("serial", None, || check(serial)),

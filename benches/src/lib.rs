@@ -2,10 +2,12 @@
 //!
 //! The criterion benchmark and the `ratios` program both measure these [`ROWS`].
 
+mod bursts;
 mod fib;
 mod growth;
 mod loops;
 mod remote;
+mod searches;
 mod spawns;
 mod tally;
 mod uts;
@@ -16,6 +18,8 @@ use async_finish::Runtime;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub use growth::{Growth, growth};
+
+const OURS: &str = "async-finish";
 
 /// One workload.
 pub struct Row {
@@ -35,7 +39,8 @@ pub struct Side {
     pub name: &'static str,
     /// How many times as fast as this peer async-finish means to be.
     pub target: Option<f64>,
-    run: Box<dyn FnMut()>,
+    /// Returns the time that counts.
+    run: Box<dyn FnMut() -> Duration>,
 }
 
 /// Every workload.
@@ -44,6 +49,9 @@ pub const ROWS: &[Row] = &[
     Row::new("flat", spawns::FLAT, spawns::flat),
     Row::new("tree", spawns::TREE, spawns::tree),
     Row::new("join", fib::CALLS, fib::join),
+    Row::new("skynet", searches::SKYNET_TASKS, searches::skynet),
+    Row::new("n-queens", searches::QUEENS_TASKS, searches::queens),
+    Row::new("bursts", bursts::TASKS, bursts::bursts),
     Row::new("entry", spawns::ENTRIES, spawns::entry),
     Row::new("stream", remote::STREAM, remote::stream),
     Row::new("round-trip", remote::TRIPS, remote::round_trip),
@@ -73,22 +81,35 @@ impl Row {
     ///
     /// If the side gets a wrong result.
     pub fn measure(&self, side: &mut Side) -> Duration {
-        let (start, cpu_start) = (Instant::now(), cpu_time());
-        (side.run)();
+        let cpu_start = cpu_time();
+        let time = (side.run)();
         if self.cpu_time {
             cpu_time() - cpu_start
         } else {
-            start.elapsed()
+            time
         }
     }
 }
 
 impl Side {
     fn ours(run: impl FnMut() + 'static) -> Self {
-        Self::peer("async-finish", None, run)
+        Self::peer(OURS, None, run)
     }
 
-    fn peer(name: &'static str, target: Option<f64>, run: impl FnMut() + 'static) -> Self {
+    fn peer(name: &'static str, target: Option<f64>, mut run: impl FnMut() + 'static) -> Self {
+        Self::timed(name, target, move || {
+            let start = Instant::now();
+            run();
+            start.elapsed()
+        })
+    }
+
+    /// A side of which only a part counts, and which says how long that took.
+    fn timed(
+        name: &'static str,
+        target: Option<f64>,
+        run: impl FnMut() -> Duration + 'static,
+    ) -> Self {
         Self {
             name,
             target,

@@ -28,7 +28,7 @@ pub(crate) fn stream(threads: usize) -> Vec<Side> {
         Side::ours(checked!(STREAM, |tally| our_stream(
             &runtime, STREAM, tally
         ))),
-        Side::peer("rayon::in_place_scope", Some(2.0), peer),
+        Side::peer("rayon::in_place_scope", Some(3.0), peer),
     ]
 }
 

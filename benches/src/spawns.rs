@@ -28,7 +28,7 @@ pub(crate) fn flat(threads: usize) -> Vec<Side> {
     let peer = checked!(FLAT, |tally| pool.scope(|s| rayon_loop(s, FLAT, tally)));
     vec![
         Side::ours(checked!(FLAT, |tally| our_loop(&runtime, FLAT, tally))),
-        Side::peer("rayon::scope", Some(3.0), peer),
+        Side::peer("rayon::scope", Some(7.0), peer),
     ]
 }
 
@@ -62,12 +62,12 @@ pub(crate) fn tree(threads: usize) -> Vec<Side> {
     let peer = checked!(TREE, |tally| pool.scope(|s| rayon_tree(s, LEVELS, tally)));
     vec![
         Side::ours(ours),
-        Side::peer("rayon::scope", Some(2.5), peer),
+        Side::peer("rayon::scope", Some(12.0), peer),
     ]
 }
 
 pub(crate) fn entry(threads: usize) -> Vec<Side> {
-    from_outside(threads, ENTRIES, 1, Duration::ZERO, 3.0)
+    from_outside(threads, ENTRIES, 1, Duration::ZERO, 15.0)
 }
 
 pub(crate) fn trickle(threads: usize) -> Vec<Side> {

@@ -46,7 +46,7 @@ fn sides(tree: Tree, threads: usize) -> Vec<Side> {
     vec![
         Side::ours(move || check(&ours)),
         Side::peer("rayon::scope", Some(1.3), move || check(&peer)),
-        Side::peer("serial", Some(1.5), move || {
+        Side::peer("serial", Some(1.7), move || {
             assert_eq!(tree.walk_serial(), tree.published())
         }),
     ]
