@@ -2,6 +2,7 @@
 //!
 //! The criterion benchmark and the `ratios` program both measure these [`ROWS`].
 
+mod boards;
 mod bursts;
 mod fib;
 mod growth;
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 use async_finish::Runtime;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use boards::{List, Masks};
 pub use growth::{Growth, growth};
 
 const OURS: &str = "async-finish";
@@ -50,7 +52,16 @@ pub const ROWS: &[Row] = &[
     Row::new("tree", spawns::TREE, spawns::tree),
     Row::new("join", fib::CALLS, fib::join),
     Row::new("skynet", searches::SKYNET_TASKS, searches::skynet),
-    Row::new("n-queens", searches::QUEENS_TASKS, searches::queens),
+    Row::new(
+        "n-queens",
+        searches::QUEENS_TASKS,
+        searches::queens::<Masks>,
+    ),
+    Row::new(
+        "n-queens-list",
+        searches::QUEENS_TASKS,
+        searches::queens::<List>,
+    ),
     Row::new("bursts", bursts::TASKS, bursts::bursts),
     Row::new("entry", spawns::ENTRIES, spawns::entry),
     Row::new("stream", remote::STREAM, remote::stream),

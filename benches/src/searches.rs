@@ -1,8 +1,8 @@
 //! Recursions that open a finish for every call, over several tasks.
 
 use std::hint::black_box;
-use std::iter;
 
+use crate::boards::{Board, QUEENS};
 use crate::{Side, rayon_pool, runtime};
 
 const FAN_OUT: usize = 10;
@@ -10,7 +10,6 @@ const LEAVES: u64 = 10_u64.pow(7);
 /// Every node but the root.
 pub(crate) const SKYNET_TASKS: u64 = 11_111_110;
 
-const QUEENS: usize = 12;
 const SOLUTIONS: u64 = 14_200;
 /// The ways to put queens safely on the first rows of the board, for any number of rows.
 pub(crate) const QUEENS_TASKS: u64 = 856_188;
@@ -36,8 +35,8 @@ macro_rules! recursions {
             }
 
             /// The ways to complete `board`.
-            pub(super) fn queens(board: Board) -> u64 {
-                if board.free == 0 {
+            pub(super) fn queens(board: impl Board) -> u64 {
+                if board.is_full() {
                     return 1;
                 }
                 let mut ways = [0; QUEENS];
@@ -54,38 +53,6 @@ macro_rules! recursions {
 
 recursions!(ours, async_finish::finish);
 recursions!(peer, rayon::scope);
-
-/// The next row of a board that is filled from the top, with a bit for each column.
-#[derive(Clone, Copy)]
-struct Board {
-    /// The columns with no queen.
-    free: u32,
-    /// The squares attacked along each of the two diagonals.
-    left: u32,
-    right: u32,
-}
-
-impl Board {
-    const EMPTY: Self = Self {
-        free: (1 << QUEENS) - 1,
-        left: 0,
-        right: 0,
-    };
-
-    /// The boards with one more queen.
-    fn moves(self) -> impl Iterator<Item = Self> {
-        let mut legal = self.free & !(self.left | self.right);
-        iter::from_fn(move || {
-            let queen = 1 << legal.checked_ilog2()?;
-            legal ^= queen;
-            Some(Self {
-                free: self.free ^ queen,
-                left: (self.left | queen) << 1,
-                right: (self.right | queen) >> 1,
-            })
-        })
-    }
-}
 
 fn sides(
     threads: usize,
@@ -109,18 +76,30 @@ pub(crate) fn skynet(threads: usize) -> Vec<Side> {
     sides(threads, ours, peer, LEAVES * (LEAVES - 1) / 2, 4.5)
 }
 
-pub(crate) fn queens(threads: usize) -> Vec<Side> {
-    let ours = || ours::queens(black_box(Board::EMPTY));
-    let peer = || peer::queens(black_box(Board::EMPTY));
-    sides(threads, ours, peer, SOLUTIONS, 2.3)
+pub(crate) fn queens<B: Board>(threads: usize) -> Vec<Side> {
+    fn serial(board: impl Board) -> u64 {
+        u64::from(board.is_full()) + board.moves().map(serial).sum::<u64>()
+    }
+
+    let ours = || ours::queens(black_box(B::EMPTY));
+    let peer = || peer::queens(black_box(B::EMPTY));
+    let mut sides = sides(threads, ours, peer, SOLUTIONS, 2.3);
+    let alone: fn() -> u64 = || serial(black_box(B::EMPTY));
+    sides.push(Side::peer("serial", None, move || {
+        assert_eq!(alone(), SOLUTIONS)
+    }));
+    sides
 }
 
 #[test]
 fn the_rows_count_their_tasks() {
-    fn placements(board: Board) -> u64 {
+    use crate::boards::{List, Masks};
+
+    fn placements(board: impl Board) -> u64 {
         board.moves().map(|next| 1 + placements(next)).sum()
     }
-    assert_eq!(placements(Board::EMPTY), QUEENS_TASKS);
+    assert_eq!(placements(Masks::EMPTY), QUEENS_TASKS);
+    assert_eq!(placements(List::EMPTY), QUEENS_TASKS);
     assert_eq!(
         (1..=7).map(|level| 10_u64.pow(level)).sum::<u64>(),
         SKYNET_TASKS
