@@ -150,9 +150,8 @@ fn two_tasks_panic_at_once() {
 #[test]
 fn two_threads_make_the_extra_part() {
     fn fail(group: &Group) {
-        group.attach::<()>();
         // loom checks that an atomic's creation happens before its use.
-        assert!(!group.is_cancelled());
+        group.cancel();
         group.fail([Failure::dead_place(HOME)]);
     }
 

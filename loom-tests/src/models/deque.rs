@@ -145,6 +145,28 @@ fn a_pop_against_a_seizure() {
     });
 }
 
+/// The owner answers with its older task, or has popped both before it hears.
+#[test]
+fn a_pop_against_a_thief_that_only_asks() {
+    let takers = explore(Bound::NONE, || {
+        let table = Table::new(2);
+        assert!(!table.push::<0>(0) && !table.push::<0>(1));
+        let asker = Rc::clone(&table);
+        let thief = thread::spawn(move || {
+            let mut deque = asker.deque.lock();
+            deque.ask();
+            deque.steal(|_| true, &Arena::new()).is_some()
+        });
+        while table.owner().has_private() && table.pop::<0>() {}
+        assert!(
+            !thief.join().unwrap(),
+            "a task was taken from an owner that had not answered"
+        );
+        table.takers()
+    });
+    assert_eq!(takers, [[Popped, Popped], [Shared, Popped]]);
+}
+
 /// The thief gets the task, or the owner hears that it was wanted.
 #[test]
 fn a_push_against_a_seizure() {

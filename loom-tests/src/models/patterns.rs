@@ -22,6 +22,8 @@ fn cancel_against_a_queued_task() {
                     go.wait();
                     s.spawn(mark.task());
                     saw_it = s.is_cancelled();
+                    // Before the pop, whose stand-in for a compiler fence would order this too.
+                    assert!(!saw_it || s.frame().worker().pool().is_alert());
                 });
                 // Makes the group's extra part first, as publishing that would order the alert too.
                 s.spawn(|_| panic_quietly());

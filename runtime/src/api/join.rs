@@ -1,11 +1,10 @@
 //! `join`: a finish over two closures, with nothing on the heap.
 
-use std::mem::MaybeUninit;
+use std::mem::{self, MaybeUninit};
 use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 
-use super::context::{self, Turn};
-use super::verdict;
+use super::{context, finish, verdict};
 use crate::base::trace::Origin;
 use crate::base::unwind::AbortOnUnwind;
 use crate::scheduler::{Fork, Outcome, Worker};
@@ -61,12 +60,18 @@ pub fn join<A: Send, B: Send>(
     guard.disarm();
 
     match (a, b.flatten()) {
-        (Ok(a), Some(b)) => (a, b()),
+        (Ok(a), Some(b)) if !mem::needs_drop::<A>() => (a, b()),
+        // If `b` unwound past `a`, a panic in that destructor would abort the process.
+        (Ok(a), Some(b)) => match panic::catch_unwind(AssertUnwindSafe(b)) {
+            Ok(b) => (a, b),
+            Err(payload) => verdict::raise_panic(worker, a, payload),
+        },
         // SAFETY: the fork was not taken back.
         (a, _) => unsafe { await_fork(worker, fork, a) },
     }
 }
 
+/// The finish takes a turn, and gives the joins inside it something to report to.
 #[cold]
 #[inline(never)]
 #[track_caller]
@@ -74,8 +79,7 @@ fn join_from_outside<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    let _turn = Turn::take();
-    join(a, b)
+    finish(|_| join(a, b))
 }
 
 /// Finishes a join in which `b` stays a task.

@@ -1,6 +1,7 @@
 //! How a finish or a join that did not simply succeed turns out.
 
-use std::{mem, panic, thread};
+use std::panic::{self, AssertUnwindSafe};
+use std::{mem, thread};
 
 use crate::base::error::{Failure, FinishError};
 use crate::base::unwind::{self, Halt, Payload};
@@ -47,6 +48,25 @@ pub(super) unsafe fn collect(
         unwind::halt(all);
     }
     FinishError::new(all)
+}
+
+/// Like `raise`, for a panic that was just caught.
+#[cold]
+#[track_caller]
+pub(super) fn raise_panic<T>(worker: &Worker, void: T, payload: Payload) -> ! {
+    let is_halt = payload.is::<Halt>();
+    let mut failures = worker.relay().failures(payload);
+    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(void))) {
+        failures.extend(worker.relay().failures(payload));
+    }
+    if is_halt {
+        unwind::halt(failures);
+    }
+    raise(
+        worker,
+        (),
+        FinishError::new(failures).expect("a panic is a failure"),
+    )
 }
 
 /// Drops a result that `error` has made void. Then raises a lone panic with its own payload, and

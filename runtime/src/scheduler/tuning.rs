@@ -7,8 +7,8 @@ use std::time::Duration;
 /// The most tasks that one request moves to the shared part of a deque. A request costs the owner
 /// a few cache misses, which this many tiny tasks outweigh.
 pub(super) const MOST_SHARED: usize = 128;
-/// The most tasks that an owner makes private again at once. It may have to share them all after
-/// `INBOX_PERIOD` tasks, so this is not much larger.
+/// The most tasks that an owner makes private again at once: enough to outweigh the lock, which a
+/// thief may be using too.
 pub(super) const MOST_RECLAIMED: usize = 32;
 /// The bytes in which a deque keeps its newest tasks: some hundreds, and half a first-level cache.
 pub(super) const BUFFER: usize = 16 << 10;

@@ -253,3 +253,30 @@ fn a_failure_that_escapes_through_a_join_or_another_runtime_is_printed() {
     assert!(!outcome.status.success());
     assert_mentions(&outcome.stderr, &["place 1 died", "place 2 died"]);
 }
+
+/// Whether `b` is shared or taken back, and so unwinds past the first result.
+#[test]
+fn a_join_reports_a_panic_in_the_destructor_of_its_first_result() {
+    run(pool(1, 1), |_| {
+        finish(|_| {
+            for _ in 0..2 {
+                let bomb = || OnDrop::new(|| panic!("drop"));
+                let result = try_finish(|_| drop(join(bomb, || panic!("b"))));
+                assert_eq!(failures(result), [panicked(P0, "b"), panicked(P0, "drop")]);
+            }
+        })
+    });
+}
+
+#[test]
+fn an_error_that_passes_through_outermost_joins_is_printed_once() {
+    fn nest(joins: u32) {
+        match joins {
+            0 => finish(|s| (0..2).for_each(|_| s.spawn(|_| panic!("twice")))),
+            _ => join(|| nest(joins - 1), || ()).0,
+        }
+    }
+    let outcome = subprocess(&[], || _ = payload_of::<FinishError, _>(|| nest(3)));
+    let stderr = outcome.success().stderr;
+    assert_eq!(stderr.matches("2 failures").count(), 1, "{stderr}");
+}

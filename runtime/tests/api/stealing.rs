@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc;
 use std::{hint, mem, thread};
 
-use async_finish::{Runtime, Scope, at, blocking, finish, join, try_finish};
+use async_finish::{Runtime, Scope, blocking, finish, join, try_finish};
 
 use crate::common::process::subprocess;
 use crate::common::sync::{Counter, Gate, gates};
@@ -228,15 +228,11 @@ mod sandbox {
             libc::SECCOMP_FILTER_FLAG_TSYNC,
         );
         // SAFETY: this option takes four integers.
-        assert_eq!(
-            unsafe { libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1_u64, 0_u64, 0_u64, 0_u64) },
-            0
-        );
+        let status = unsafe { libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1_u64, 0_u64, 0_u64, 0_u64) };
+        assert_eq!(status, 0);
         // SAFETY: the kernel copies the program, which has as many steps as it says.
-        assert_eq!(
-            unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) },
-            0
-        );
+        let status = unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) };
+        assert_eq!(status, 0);
     }
 
     const REFUSE: u32 = libc::SECCOMP_RET_ERRNO | libc::EPERM as u32;

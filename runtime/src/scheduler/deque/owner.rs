@@ -29,6 +29,8 @@ pub(super) struct Own {
     fences: Cell<bool>,
     fence: Arc<Fence>,
     arena: Arena,
+    /// How many siblings the next reclaim may bring along. It grows for as long as they stay private.
+    appetite: Cell<usize>,
 }
 
 // SAFETY: the origin points into the deque's own buffer, and an arena's chunks belong to no thread.
@@ -43,6 +45,7 @@ impl Own {
             fences: Cell::new(false),
             fence,
             arena: Arena::new(),
+            appetite: Cell::new(0),
         }
     }
 }
@@ -199,6 +202,11 @@ impl Owner {
     /// Settles whether the top may go down from `old_top`.
     #[inline(never)]
     fn attend_to_pop(&self, top: u64, old_top: u64) -> bool {
+        // Ordering: as in `has_private`.
+        if old_top == self.deque.ends.head.load(Acquire) {
+            self.deque.ends.top.store(old_top, Release);
+            return false;
+        }
         let mut deque = self.deque.lock();
         if old_top == deque.state.stack.head() || deque.state.is_public {
             self.deque.ends.top.store(old_top, Release);
@@ -277,6 +285,7 @@ impl Owner {
     fn seal_locked(&self, deque: &mut Locked<'_>) {
         deque.ask();
         deque.state.wire = Wire::Seen;
+        self.deque.own.appetite.set(0);
         deque.share_all(self.arena());
     }
 
@@ -310,8 +319,10 @@ impl Owner {
         }
         self.make_room(&mut deque);
         let (group, mut top, shared) = (task.group_ptr(), self.top(), &mut deque.state.shared);
+        let appetite = &self.deque.own.appetite;
+        let most = appetite.replace(MOST_RECLAIMED.min(2 * appetite.get() + 1));
         let count = (shared.iter().rev())
-            .take(MOST_RECLAIMED.min(shared.len() / 2))
+            .take(most.min(shared.len() / 2))
             .take_while(|sibling| ptr::eq(sibling.group_ptr(), group))
             .count();
         for sibling in shared.drain(shared.len() - count..) {

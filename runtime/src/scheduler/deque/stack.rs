@@ -15,6 +15,9 @@ use crate::scheduler::tuning::BUFFER;
 /// A word that ends no record, and then the records.
 type Buffer = [Word; 1 + BUFFER / WORD];
 
+// A spill is at most half the buffer and a record. Once it is back, the top is below the limit.
+const _: () = assert!(BUFFER > 4 * MAX_RECORD);
+
 pub(super) struct Stack {
     /// The owner writes above its top without the lock, so this is no box.
     buffer: NonNull<Buffer>,

@@ -56,8 +56,8 @@ impl Count {
     /// Takes more units. Nobody can be about to act on a zero: the caller, or a thread that must
     /// hear from it first, runs code that the waiter awaits.
     pub(crate) fn add(&self, units: u64) {
-        // Ordering: needs none, as for a reference count. A unit reaches another thread
-        // through a lock, which orders this before that thread's `sub`.
+        // Ordering: needs none, as for a reference count. Whoever next acts on the count hears of
+        // these units through a lock, or through the store of `head` in `Locked::share`.
         self.state.fetch_add(units * UNIT, Relaxed);
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Queues know nothing of which task waits for which, so they may start any number of waiters
 //! before the task that those need. It is not stranded behind them at the cap, as a waiter in its
-//! pool takes it from whichever queue it is in. A task only ever moves from a deque to the inbox,
+//! pool takes it from whichever queue it is in. A wanted task only moves from a deque to the inbox,
 //! under both locks, so looking in that order cannot miss it.
 
 use super::{Frame, Worker};

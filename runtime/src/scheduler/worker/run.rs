@@ -71,20 +71,20 @@ impl Worker {
         let mut claim = Some(first);
         while let Some(group) = claim.as_ref().map(|claim| claim.task.group_ptr()) {
             let mut held = 0;
-            self.seat.own.current.set(group);
             while let Some(Claim { task, units, base }) =
                 claim.take_if(|claim| claim.task.group_ptr() == group)
             {
                 held += units;
                 // SAFETY: the units are held until the frame is drained, or its tasks shared.
                 let frame = unsafe { Frame::new(self, group, base) };
+                self.seat.own.current.set(group);
                 task.consume(&frame, frame.fate());
                 // SAFETY: the group is current.
                 unsafe { frame.drain(self, &goes_on) };
                 self.deque().share_all();
+                self.seat.own.current.set(outer);
                 claim = next();
             }
-            self.seat.own.current.set(outer);
             // SAFETY: the claims brought these units, and no private task of theirs is left.
             unsafe { self.settle(group, held) };
         }

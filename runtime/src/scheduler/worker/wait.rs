@@ -15,10 +15,12 @@ impl Worker {
     #[inline(never)]
     pub(crate) fn wait(&self, root: &Group, count: &Count) {
         let want = (!self.is_low_on_stack(&root)).then(|| Want::Under(root.lane()));
-        // A finish that only waits for other places has nothing in the deques of this one.
+        // A finish that only waits for other places seldom has a task in the deques of this one.
         let may_steal = ptr::eq(count, &root.count);
         let mut roster = None;
         self.deque().share_all();
+        // Reading mail can run a destructor, which must not push on top of a claim.
+        let outer = self.seat.own.current.replace(&self.seat.own.ground);
         while !count.is_zero() {
             let found = want.and_then(|want| {
                 let claim = self.reclaim(want).or_else(|| {
@@ -34,6 +36,7 @@ impl Worker {
                 self.park_for(root, count, want);
             }
         }
+        self.seat.own.current.set(outer);
     }
 
     fn next_for(&self, want: Want, roster: Option<&Roster>, silence: Silence) -> Option<Claim> {
