@@ -222,21 +222,30 @@ fn pushes_and_pops_against_two_thieves() {
     });
 }
 
-/// An owner that sees no private task may go on to read the counts, without the lock.
-#[test]
-fn an_owner_that_finds_its_task_gone_finds_it_counted() {
-    let gone = explore(Bound::NONE, || {
+/// An owner for which `is_gone` holds may go on to read the counts, without the lock.
+fn a_task_that_is_gone_is_counted(is_gone: fn(&Table) -> bool) {
+    let gone = explore(Bound::NONE, move || {
         let table = Table::new(1);
         // SAFETY: this is the unit of the task that lowered the wire.
         assert!(unsafe { Count::sub(&table.group.count, 1) });
         table.push::<0>(0);
         let thief = table.thief(true);
-        let is_gone = !table.owner().has_private();
+        let is_gone = is_gone(&table);
         assert!(!is_gone || !table.group.count.is_zero());
         thief.join().unwrap();
         is_gone
     });
     assert_eq!(gone, [false, true]);
+}
+
+#[test]
+fn a_look_that_finds_a_task_gone_finds_it_counted() {
+    a_task_that_is_gone_is_counted(|table| !table.owner().has_private());
+}
+
+#[test]
+fn a_pop_that_finds_a_task_gone_finds_it_counted() {
+    a_task_that_is_gone_is_counted(|table| !table.pop::<0>());
 }
 
 /// The owner pops its way into a spill, which a thief may take from without asking.

@@ -15,6 +15,7 @@ pub(crate) use std::cell::Cell;
 pub(crate) use std::sync::MutexGuard;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 pub(crate) use std::sync::atomic::{compiler_fence, fence};
+pub(crate) use std::thread::yield_now;
 
 pub(crate) use crossbeam_utils::sync::Unparker;
 
@@ -152,7 +153,7 @@ impl Spin {
         if now >= *self.deadline.get_or_insert(now + self.patience) {
             return false;
         }
-        thread::yield_now();
+        yield_now();
         CROWDED.set(now.elapsed() > Self::SWITCH);
         true
     }

@@ -24,6 +24,9 @@ pub(super) const INBOX_PERIOD: u32 = 16;
 pub(super) const MAIL_PERIOD: u32 = 256;
 /// One take in so many goes round the inbox's finishes, rather than to the deepest.
 pub(super) const ROUND_PERIOD: usize = 4;
+/// After how many thefts a thread yields its CPU. An owner runs tiny tasks ten times as fast as a
+/// thief does, so it must not be kept waiting for one.
+pub(super) const YIELD_PERIOD: u32 = 128;
 
 // Polling.
 

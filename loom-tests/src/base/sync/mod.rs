@@ -10,7 +10,7 @@ use std::time::Duration;
 pub(crate) use loom::cell::Cell;
 pub(crate) use loom::sync::MutexGuard;
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
-pub(crate) use loom::thread::JoinHandle;
+pub(crate) use loom::thread::{JoinHandle, yield_now};
 pub(crate) use loom::thread_local as plain_thread_local;
 
 pub(crate) use atomic::{AtomicPtr, AtomicU64};
@@ -40,6 +40,10 @@ impl<T> Mutex<T> {
 
     pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
         self.0.lock().unwrap()
+    }
+
+    pub(crate) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        self.0.try_lock().ok()
     }
 
     pub(crate) fn into_inner(self) -> T {

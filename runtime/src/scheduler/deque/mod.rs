@@ -3,6 +3,7 @@
 mod fence;
 mod owner;
 mod record;
+mod spill;
 mod stack;
 
 use std::collections::VecDeque;
@@ -133,6 +134,11 @@ impl Deque {
     /// Whether there seem to be private tasks. Looking takes a cache line from the owner.
     pub(crate) fn seems_to_hide_tasks(&self) -> bool {
         self.ends.top.load(Relaxed) > self.ends.head.load(Relaxed)
+    }
+
+    pub(crate) fn try_lock(&self) -> Option<Locked<'_>> {
+        let state = self.state.try_lock()?;
+        Some(Locked { deque: self, state })
     }
 
     pub(crate) fn lock(&self) -> Locked<'_> {

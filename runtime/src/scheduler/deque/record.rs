@@ -8,6 +8,7 @@
 //! them from the start, where the low bits of the group's address give it.
 
 use std::mem::MaybeUninit;
+use std::{ptr, slice};
 
 use crate::scheduler::task::{Arena, Group, Task};
 use crate::scheduler::{Frame, Worker};
@@ -44,6 +45,16 @@ struct Vtable {
     share: unsafe fn(*const Word, *const Group, &Arena) -> Task,
 }
 
+/// All of a record but its value.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    /// The first word: the group's address, with the length in its low bits.
+    first: *const Group,
+    /// The length of the value.
+    pub(super) words: usize,
+    vtable: &'static Vtable,
+}
+
 /// The words before a value of this many words.
 const fn lead(words: usize) -> usize {
     if words < LONG { 1 } else { 2 }
@@ -77,27 +88,18 @@ pub(super) unsafe fn write<T: Value>(start: *mut Word, group: *const Group, valu
         unsafe { value.share(group, arena) }
     }
 
-    let vtable: &'static Vtable = &Vtable {
-        pop: T::POP,
-        share: share::<T>,
+    let shape = Shape {
+        first: group.wrapping_byte_add(words::<T>().min(LONG)),
+        words: words::<T>(),
+        vtable: &Vtable {
+            pop: T::POP,
+            share: share::<T>,
+        },
     };
-    let (lead, words) = (lead(words::<T>()), words::<T>());
-    let first = group.wrapping_byte_add(words.min(LONG));
-    // SAFETY: this and the writes below are within the record, for which there is room.
-    unsafe { start.cast::<*const Group>().write(first) };
-    if lead == 2 {
-        // SAFETY: as above.
-        unsafe { start.wrapping_add(1).cast::<usize>().write(words) };
-    }
+    // SAFETY: there is room.
+    let slot = unsafe { shape.write_around(start) };
     // SAFETY: as above. A value is moved out before it is used, so it need not be aligned here.
-    unsafe { start.wrapping_add(lead).cast::<T>().write_unaligned(value) };
-    // SAFETY: as above.
-    unsafe {
-        start
-            .wrapping_add(lead + words)
-            .cast::<&Vtable>()
-            .write(vtable)
-    };
+    unsafe { slot.cast::<T>().write_unaligned(value) };
 }
 
 /// # Safety
@@ -105,58 +107,103 @@ pub(super) unsafe fn write<T: Value>(start: *mut Word, group: *const Group, valu
 /// `write` made a record with this `T` at `start`, and it is not used again.
 #[inline]
 pub(super) unsafe fn read<T>(start: *const Word) -> T {
+    let value = start.wrapping_add(lead(words::<T>())).cast::<T>();
     // SAFETY: promised by the caller.
-    unsafe {
-        start
-            .wrapping_add(lead(words::<T>()))
-            .cast::<T>()
-            .read_unaligned()
+    unsafe { value.read_unaligned() }
+}
+
+impl Shape {
+    /// # Safety
+    ///
+    /// There is a record at `start`.
+    #[inline]
+    pub(super) unsafe fn at(start: *const Word) -> Self {
+        // SAFETY: a record starts with this.
+        let first = unsafe { start.cast::<*const Group>().read() };
+        let words = match first.addr() & LONG {
+            // SAFETY: a long record has this word.
+            LONG => unsafe { start.wrapping_add(1).cast::<usize>().read() },
+            words => words,
+        };
+        let last = start.wrapping_add(lead(words) + words).cast::<&Vtable>();
+        // SAFETY: the vtable follows the value.
+        let vtable = unsafe { last.read() };
+        Self {
+            first,
+            words,
+            vtable,
+        }
     }
-}
 
-/// The group of the record at `start`, and the words in its value.
-///
-/// # Safety
-///
-/// There is a record at `start`.
-#[inline]
-unsafe fn open(start: *const Word) -> (*const Group, usize) {
-    // SAFETY: a record starts with this.
-    let first = unsafe { start.cast::<*const Group>().read() };
-    let words = match first.addr() & LONG {
-        // SAFETY: a long record has this word.
-        LONG => unsafe { start.wrapping_add(1).cast::<usize>().read() },
-        words => words,
-    };
-    (first.map_addr(|address| address & !LONG), words)
-}
+    /// Whether the record at `start` has this shape.
+    ///
+    /// # Safety
+    ///
+    /// There is one.
+    #[inline]
+    pub(super) unsafe fn fits(self, start: *const Word) -> bool {
+        // SAFETY: promised by the caller.
+        let other = unsafe { Self::at(start) };
+        (other.first, other.words) == (self.first, self.words) && ptr::eq(other.vtable, self.vtable)
+    }
 
-/// The length in bytes of the record at `start`.
-///
-/// # Safety
-///
-/// There is a record at `start`.
-#[inline]
-pub(super) unsafe fn length_at(start: *const Word) -> usize {
-    // SAFETY: promised by the caller.
-    length(unsafe { open(start) }.1)
-}
+    /// The length of a record in bytes.
+    #[inline]
+    pub(super) fn length(self) -> usize {
+        length(self.words)
+    }
 
-/// Turns the record at `start` into a task that its group has yet to count. Also returns its length.
-///
-/// # Safety
-///
-/// There is a record at `start`, and it is not used again.
-#[inline]
-pub(super) unsafe fn share(start: *const Word, arena: &Arena) -> (Task, usize) {
-    // SAFETY: promised by the caller.
-    let (group, words) = unsafe { open(start) };
-    let value = start.wrapping_add(lead(words));
-    // SAFETY: the vtable follows the value.
-    let vtable = unsafe { value.wrapping_add(words).cast::<&Vtable>().read() };
-    // SAFETY: the vtable was made for this value, which the caller gives up.
-    (
-        unsafe { (vtable.share)(value, group, arena) },
-        length(words),
-    )
+    /// # Safety
+    ///
+    /// A record of this shape stays at `start` for `'r`.
+    #[inline]
+    pub(super) unsafe fn value<'r>(self, start: *const Word) -> &'r [Word] {
+        // SAFETY: promised by the caller.
+        unsafe { slice::from_raw_parts(start.wrapping_add(lead(self.words)), self.words) }
+    }
+
+    /// Writes all of a record but its value, and returns where that goes.
+    ///
+    /// # Safety
+    ///
+    /// There is room for the record at `start`.
+    #[inline]
+    unsafe fn write_around(self, start: *mut Word) -> *mut Word {
+        let value = start.wrapping_add(lead(self.words));
+        // SAFETY: this and the writes below are within the record.
+        unsafe { start.cast::<*const Group>().write(self.first) };
+        if self.words >= LONG {
+            // SAFETY: as above.
+            unsafe { start.wrapping_add(1).cast::<usize>().write(self.words) };
+        }
+        let last = value.wrapping_add(self.words).cast::<&Vtable>();
+        // SAFETY: as above.
+        unsafe { last.write(self.vtable) };
+        value
+    }
+
+    /// # Safety
+    ///
+    /// There is room for the record at `start`, and `value` came from one of this shape.
+    #[inline]
+    pub(super) unsafe fn write(self, start: *mut Word, value: &[Word]) {
+        // SAFETY: promised by the caller.
+        let slot = unsafe { self.write_around(start) };
+        for (index, &word) in value.iter().enumerate() {
+            // SAFETY: the value has its room.
+            unsafe { slot.wrapping_add(index).write(word) };
+        }
+    }
+
+    /// Turns a record into a task that its group has yet to count.
+    ///
+    /// # Safety
+    ///
+    /// `value` came from a record of this shape, and is not used again.
+    #[inline]
+    pub(super) unsafe fn share(self, value: &[Word], arena: &Arena) -> Task {
+        let group = self.first.map_addr(|address| address & !LONG);
+        // SAFETY: the vtable was made for this value, which the caller gives up.
+        unsafe { (self.vtable.share)(value.as_ptr(), group, arena) }
+    }
 }

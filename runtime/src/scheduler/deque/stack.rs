@@ -5,10 +5,11 @@
 //! *spilled* to the heap, so a thread that goes to and fro at any depth seldom crosses an edge.
 
 use std::collections::VecDeque;
+use std::mem;
 use std::ptr::{self, NonNull};
-use std::slice;
 
-use super::record::{self, MAX_RECORD, Pop, WORD, Word};
+use super::record::{MAX_RECORD, Pop, Shape, WORD, Word};
+use super::spill::Spill;
 use crate::scheduler::task::{Arena, Task};
 use crate::scheduler::tuning::BUFFER;
 
@@ -27,25 +28,13 @@ pub(super) struct Stack {
     head: u64,
     /// Older records than the buffer's, without a gap. Each of these has some from `head` on.
     spills: VecDeque<Spill>,
+    /// The memory of those that came back, until none is left. Freed one by one, newest first,
+    /// each would have the allocator give a page back to the system.
+    spares: Vec<Vec<Word>>,
 }
 
 // SAFETY: the buffer is the stack's own, and the values in its records are `Send`.
 unsafe impl Send for Stack {}
-
-struct Spill {
-    start: u64,
-    words: Box<[Word]>,
-}
-
-impl Spill {
-    fn end(&self) -> u64 {
-        self.start + (self.words.len() * WORD) as u64
-    }
-
-    fn from(&self, position: u64) -> &[Word] {
-        &self.words[position.saturating_sub(self.start) as usize / WORD..]
-    }
-}
 
 impl Stack {
     /// An owner that looks for a record's vtable at the start of the buffer finds `edge`.
@@ -58,6 +47,7 @@ impl Stack {
             first: 0,
             head: 0,
             spills: VecDeque::new(),
+            spares: Vec::new(),
         }
     }
 
@@ -67,7 +57,7 @@ impl Stack {
 
     /// The position of the oldest private record in the buffer, or of the next to be pushed.
     pub(super) fn floor(&self) -> u64 {
-        self.spills.back().map_or(self.head, Spill::end)
+        self.spills.back().map_or(self.head, |spill| spill.end)
     }
 
     /// A top below this leaves room for any record.
@@ -95,18 +85,19 @@ impl Stack {
     /// There is one, and the owner takes the lock before it pops that.
     #[inline]
     pub(super) unsafe fn share_oldest(&mut self, arena: &Arena) -> Task {
-        let start = match self.spills.front() {
-            Some(spill) => spill.from(self.head).as_ptr(),
-            None => self.in_buffer(self.head),
+        let Some(spill) = self.spills.front_mut() else {
+            let start = self.in_buffer(self.head);
+            // SAFETY: the record is there.
+            let shape = unsafe { Shape::at(start) };
+            self.head += shape.length() as u64;
+            // SAFETY: the owner leaves the record alone while the caller has the lock.
+            let value = unsafe { shape.value(start) };
+            // SAFETY: moving `head` past the record keeps it from being used again.
+            return unsafe { shape.share(value, arena) };
         };
-        // SAFETY: the record is there, and moving `head` past it keeps it from being used again.
-        let (task, length) = unsafe { record::share(start, arena) };
+        let (task, length) = spill.share_oldest(arena);
         self.head += length as u64;
-        if self
-            .spills
-            .front()
-            .is_some_and(|spill| spill.end() == self.head)
-        {
+        if self.head == spill.end {
             self.spills.pop_front();
             self.shrink();
         }
@@ -120,27 +111,13 @@ impl Stack {
     /// The caller is the owner, and `top` is its top.
     pub(super) unsafe fn make_room(&mut self, top: u64) {
         let floor = self.floor();
-        let mut kept = floor;
-        while top - kept > (BUFFER / 2) as u64 {
-            // SAFETY: there are records from the floor to the top.
-            let length = unsafe { record::length_at(self.in_buffer(kept)) } as u64;
-            // SAFETY: as above. Guessing that the next is as long spares a wait for each load.
-            let is_alike =
-                |start| unsafe { record::length_at(self.in_buffer(start)) } as u64 == length;
-            kept += length;
-            while top - kept > (BUFFER / 2) as u64 && is_alike(kept) {
-                kept += length;
-            }
+        if let excess @ 1.. = ((top - floor) as usize).saturating_sub(BUFFER / 2) {
+            let values = self.spares.pop().unwrap_or_default();
+            // SAFETY: there are records from the floor to the top, and the floor now passes these.
+            let spill = unsafe { Spill::pack(self.in_buffer(floor), floor, excess, values) };
+            self.spills.push_back(spill);
         }
-        if kept > floor {
-            let count = (kept - floor) as usize / WORD;
-            // SAFETY: these words are in the buffer, and only the caller writes to that.
-            let words = unsafe { slice::from_raw_parts(self.in_buffer(floor), count) }.into();
-            self.spills.push_back(Spill {
-                start: floor,
-                words,
-            });
-        }
+        let kept = self.floor();
         // SAFETY: both ranges are in the buffer, which others only read under the lock.
         unsafe {
             ptr::copy(
@@ -161,16 +138,16 @@ impl Stack {
         let Some(spill) = self.spills.pop_back() else {
             return;
         };
-        let words = spill.from(self.head);
         // SAFETY: a spill came from the buffer, which has no private record now.
-        unsafe { ptr::copy_nonoverlapping(words.as_ptr(), self.start(), words.len()) };
-        self.first = self.head.max(spill.start);
+        self.first = spill.end - unsafe { spill.unpack(self.start()) } as u64;
+        self.spares.push(spill.into_spare());
         self.shrink();
     }
 
     fn shrink(&mut self) {
         if self.spills.is_empty() {
             self.spills.shrink_to(4);
+            mem::take(&mut self.spares).into_iter().rev().for_each(drop);
         }
     }
 }

@@ -4,11 +4,11 @@ use std::ptr;
 use std::time::{Duration, Instant};
 
 use super::{Roster, Worker};
-use crate::base::sync::Spin;
+use crate::base::sync::{self, Spin};
 use crate::scheduler::deque::{Deque, Status};
 use crate::scheduler::inbox::Want;
 use crate::scheduler::task::Task;
-use crate::scheduler::tuning::{GATHER, MAIL_PERIOD, MOST_GATHER, POLL};
+use crate::scheduler::tuning::{GATHER, MAIL_PERIOD, MOST_GATHER, POLL, YIELD_PERIOD};
 
 /// A shared task that a thread has taken, when it had no private one.
 pub(super) struct Claim {
@@ -87,24 +87,32 @@ impl Worker {
 
     /// Takes another thread's oldest task, and asks each thread that has shared none.
     pub(super) fn steal(&self, roster: &Roster, want: Want, silence: Silence) -> Option<Claim> {
+        let thefts = &self.seat.own.thefts;
+        if thefts.get() == YIELD_PERIOD {
+            thefts.set(0);
+            sync::yield_now();
+        }
         let start = self.seat.own.last_victim.get().min(roster.len());
         let (victim, task) = (start..roster.len()).chain(0..start).find_map(|victim| {
             let seat = Some(&*roster[victim]).filter(|&seat| !ptr::eq(seat, &self.seat))?;
             Some((victim, self.rob(&seat.deque, want, silence)?))
         })?;
         self.seat.own.last_victim.set(victim);
+        thefts.set(thefts.get() + 1);
         Some(self.claim(task))
     }
 
     fn rob(&self, deque: &Deque, want: Want, silence: Silence) -> Option<Task> {
         let mut deque = match deque.status() {
             Status::Empty => return None,
-            Status::Stocked => deque.lock(),
-            _ if silence == Silence::Seize && deque.seems_to_hide_tasks() => {
+            Status::Asked if silence == Silence::Respect => return None,
+            // A thief that slept on the lock would have to be woken by the owner.
+            _ if silence == Silence::Respect => deque.try_lock()?,
+            Status::Private | Status::Asked if deque.seems_to_hide_tasks() => {
                 self.pool().fence.seize([deque]).pop()?
             }
-            Status::Private => deque.lock(),
             Status::Asked => return None,
+            Status::Stocked | Status::Private => deque.lock(),
         };
         deque.steal(|task| want.covers(task), self.arena())
     }

@@ -53,6 +53,7 @@ struct Own {
     rescue_depth: Cell<u32>,
     /// Where in the roster the last theft was from.
     last_victim: Cell<usize>,
+    thefts: Cell<u32>,
     inbox_looks: Cell<u32>,
     /// When the mail may be read again.
     mail_due: Cell<Option<Instant>>,
@@ -75,6 +76,7 @@ impl Own {
             parker,
             rescue_depth: Cell::new(0),
             last_victim: Cell::new(0),
+            thefts: Cell::new(0),
             inbox_looks: Cell::new(0),
             mail_due: Cell::new(None),
             relay: Relay::new(pool.place),
