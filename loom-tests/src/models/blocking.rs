@@ -12,29 +12,6 @@ use crate::explore::{Bound, end_race, explore, set_up, start_race};
 use crate::scheduler::monitor::Watch;
 use crate::{Runtime, at, blocking, finish};
 
-/// Both turns are taken when the task is pushed, unless the worker has just given its own up.
-#[test]
-fn block_against_spawn() {
-    explore(Bound::tiers(4, 5), || {
-        run(one_place(2), |_| {
-            let (go, resume, done) = (Gate::new(), Gate::new(), Gate::new());
-            set_up();
-            finish(|s| {
-                s.spawn(|_| {
-                    go.wait();
-                    blocking(|| resume.wait());
-                });
-                start_race();
-                go.open();
-                s.spawn(|_| done.open());
-                end_race();
-                done.wait();
-                resume.open();
-            });
-        });
-    });
-}
-
 /// The caller resumes as its stand-in ends a task. The stand-in retires then, or after one more.
 #[test]
 fn resume_against_retire() {

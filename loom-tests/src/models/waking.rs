@@ -13,71 +13,51 @@ use crate::explore::{Bound, end_race, explore, set_up, start_race};
 use crate::scheduler::Host;
 use crate::{Protocol, blocking, finish};
 
-/// A worker ends its task, searches and goes to sleep, while the next task is pushed.
-#[test]
-fn sleep_against_a_push() {
-    explore(Bound::NONE, || {
+/// A worker frees its turn, by going to sleep or by blocking, while the next task is pushed.
+fn against_a_push(bound: Bound, blocks: bool, before_the_race: fn()) {
+    explore(bound, move || {
         run(one_place(2), |_| {
-            let (go, done) = (Gate::new(), Gate::new());
+            let (go, resume, done) = (Gate::new(), Gate::new(), Gate::new());
             set_up();
             finish(|s| {
-                s.spawn(|_| go.wait());
+                s.spawn(|_| {
+                    go.wait();
+                    if blocks {
+                        blocking(|| resume.wait());
+                    }
+                });
+                before_the_race();
                 start_race();
                 go.open();
                 s.spawn(|_| done.open());
                 end_race();
                 done.wait();
+                resume.open();
             });
         });
     });
 }
 
-/// The same, but the spawner's wire is down, so its push is private unless the worker has asked.
+#[test]
+fn sleep_against_a_push() {
+    against_a_push(Bound::quick(4), false, || ());
+}
+
+#[test]
+fn blocking_against_a_push() {
+    against_a_push(Bound::tiers(4, 5), true, || ());
+}
+
+/// The push is private, unless the worker has asked for it.
 #[test]
 fn sleep_against_a_private_push() {
-    with_either_fence(|| {
-        explore(Bound::tiers(3, 5), || {
-            run(one_place(2), |_| {
-                let (go, done) = (Gate::new(), Gate::new());
-                set_up();
-                finish(|s| {
-                    s.spawn(|_| go.wait());
-                    lower_the_wire();
-                    start_race();
-                    go.open();
-                    s.spawn(|_| done.open());
-                    end_race();
-                    done.wait();
-                });
-            });
-        });
-    });
+    with_either_fence(|| against_a_push(Bound::tiers(3, 5), false, lower_the_wire));
 }
 
-/// The worker gives its turn up without a search, so nobody has asked for the push.
+/// The worker doesn't search, so it has not asked.
 #[test]
 fn blocking_against_a_private_push() {
-    with_either_fence(|| {
-        explore(Bound::tiers(3, 4), || {
-            run(one_place(2), |_| {
-                let (go, resume, done) = (Gate::new(), Gate::new(), Gate::new());
-                set_up();
-                finish(|s| {
-                    s.spawn(|_| {
-                        go.wait();
-                        blocking(|| resume.wait());
-                    });
-                    lower_the_wire();
-                    start_race();
-                    go.open();
-                    s.spawn(|_| done.open());
-                    end_race();
-                    done.wait();
-                    resume.open();
-                });
-            });
-        });
-    });
+    with_either_fence(|| against_a_push(Bound::tiers(3, 4), true, lower_the_wire));
 }
 
 /// As `sleep_against_a_push`, with a task of an outer finish, which goes to the inbox.

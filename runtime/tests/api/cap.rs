@@ -127,7 +127,7 @@ fn the_default_cap_is_512() {
 fn a_cap_filled_by_blocking_is_reported_once_and_work_goes_on() {
     const SETTING: &str = "max_threads_per_place";
 
-    fn choke(declared: bool, meanwhile: fn()) {
+    fn fill_the_cap(declared: bool, meanwhile: fn()) {
         let (released, [blocked, ended]) = (Gate::default(), counters());
         let block = || {
             blocked.bump();
@@ -152,11 +152,11 @@ fn a_cap_filled_by_blocking_is_reported_once_and_work_goes_on() {
             let builder = pool(2, 1).max_threads_per_place(2);
             run(builder.detect_blocking(mode != "unwatched"), move |_| {
                 let declared = mode != "undeclared";
-                choke(declared, || {
+                fill_the_cap(declared, || {
                     eventually("a warning", || stderr_so_far().contains(SETTING))
                 });
                 // Long enough for a second warning.
-                choke(declared, || thread::sleep(Duration::from_millis(700)));
+                fill_the_cap(declared, || thread::sleep(Duration::from_millis(700)));
             });
         });
         let stderr = outcome.success().stderr;

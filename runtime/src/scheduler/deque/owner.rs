@@ -60,10 +60,15 @@ impl Owner {
         unsafe { &*ptr::from_ref(deque).cast() }
     }
 
+    #[inline]
+    fn own(&self) -> &Own {
+        &self.deque.own
+    }
+
     /// For the tasks that this thread shares or sends.
     #[inline]
     pub(crate) fn arena(&self) -> &Arena {
-        &self.deque.own.arena
+        &self.own().arena
     }
 
     /// The position after the newest record. There is always room for another there.
@@ -82,11 +87,7 @@ impl Owner {
 
     #[inline]
     fn address(&self, position: u64) -> *mut Word {
-        self.deque
-            .own
-            .origin
-            .get()
-            .wrapping_byte_add(position as usize)
+        self.own().origin.get().wrapping_byte_add(position as usize)
     }
 
     /// Adds a private task, and returns the new top.
@@ -216,7 +217,7 @@ impl Owner {
         if old_top == deque.state.stack.floor() {
             // SAFETY: this is the owner, and its top was at the floor.
             unsafe { deque.state.stack.refill() };
-            self.deque.own.origin.set(deque.state.stack.origin());
+            self.own().origin.set(deque.state.stack.origin());
         }
         self.attend(&mut deque, top);
         true
@@ -225,11 +226,11 @@ impl Owner {
     /// Returns whether this owner does without the process-wide fence, and so has just passed one.
     #[inline]
     fn pass_fence(&self) -> bool {
-        if self.deque.own.fences.get() {
+        if self.own().fences.get() {
             // Ordering: pairs with the fence in `Fence::seize`.
             fence(SeqCst);
         }
-        self.deque.own.fences.get()
+        self.own().fences.get()
     }
 
     /// Answers the wire if it is raised, and lays it afresh.
@@ -249,10 +250,10 @@ impl Owner {
     }
 
     fn lower(&self, deque: &mut Locked<'_>) {
-        if !self.deque.own.fences.get() && !self.deque.own.fence.is_process_wide() {
+        if !self.own().fences.get() && !self.own().fence.is_process_wide() {
             deque.ask();
             deque.state.owner_fences = true;
-            self.deque.own.fences.set(true);
+            self.own().fences.set(true);
         }
         deque.state.wire = Wire::Down;
         let stack = &deque.state.stack;
@@ -263,7 +264,7 @@ impl Owner {
     fn make_room(&self, deque: &mut Locked<'_>) {
         // SAFETY: this is the owner.
         unsafe { deque.state.stack.make_room(self.top()) };
-        self.deque.own.origin.set(deque.state.stack.origin());
+        self.own().origin.set(deque.state.stack.origin());
     }
 
     /// Afterwards, every task that was pushed has been popped or counted.
@@ -285,7 +286,7 @@ impl Owner {
     fn seal_locked(&self, deque: &mut Locked<'_>) {
         deque.ask();
         deque.state.wire = Wire::Seen;
-        self.deque.own.appetite.set(0);
+        self.own().appetite.set(0);
         deque.share_all(self.arena());
     }
 
@@ -319,7 +320,7 @@ impl Owner {
         }
         self.make_room(&mut deque);
         let (group, mut top, shared) = (task.group_ptr(), self.top(), &mut deque.state.shared);
-        let appetite = &self.deque.own.appetite;
+        let appetite = &self.own().appetite;
         let most = appetite.replace(MOST_RECLAIMED.min(2 * appetite.get() + 1));
         let count = (shared.iter().rev())
             .take(most.min(shared.len() / 2))

@@ -60,8 +60,8 @@ impl Worker {
     /// Takes a task from the inbox, or from the mail by way of it.
     #[inline]
     pub(super) fn take_from_inbox(&self, want: Want) -> Option<Claim> {
-        let (pool, looks) = (self.pool(), self.seat.own.inbox_looks.get().wrapping_add(1));
-        self.seat.own.inbox_looks.set(looks);
+        let (pool, looks) = (self.pool(), self.own().inbox_looks.get().wrapping_add(1));
+        self.own().inbox_looks.set(looks);
         let early = (!looks.is_multiple_of(MAIL_PERIOD)).then(|| pool.inbox.take(want));
         let task = early.flatten().or_else(|| {
             self.read_mail();
@@ -73,31 +73,30 @@ impl Worker {
     /// Each read takes cache lines from the senders, which costs them more than a tiny task is
     /// worth. So a thread that found several letters gives the next some time to gather.
     fn read_mail(&self) {
-        let (pool, due) = (self.pool(), &self.seat.own.mail_due);
+        let (pool, due) = (self.pool(), &self.own().mail_due);
         if let Some(due) = due.take() {
             let mut spin = Spin::new(MOST_GATHER);
             while pool.inbox.is_empty() && Instant::now() < due && spin.pause() {}
         }
         if let more @ 1.. = pool.host().read_mail(pool.place).saturating_sub(1) {
-            due.set(Some(
-                Instant::now() + (GATHER * more.min(1 << 16) as u32).min(MOST_GATHER),
-            ));
+            let time = GATHER.saturating_mul(more.try_into().unwrap_or(u32::MAX));
+            due.set(Some(Instant::now() + time.min(MOST_GATHER)));
         }
     }
 
     /// Takes another thread's oldest task, and asks each thread that has shared none.
     pub(super) fn steal(&self, roster: &Roster, want: Want, silence: Silence) -> Option<Claim> {
-        let thefts = &self.seat.own.thefts;
+        let thefts = &self.own().thefts;
         if thefts.get() == YIELD_PERIOD {
             thefts.set(0);
             sync::yield_now();
         }
-        let start = self.seat.own.last_victim.get().min(roster.len());
+        let start = self.own().last_victim.get().min(roster.len());
         let (victim, task) = (start..roster.len()).chain(0..start).find_map(|victim| {
             let seat = Some(&*roster[victim]).filter(|&seat| !ptr::eq(seat, &self.seat))?;
             Some((victim, self.rob(&seat.deque, want, silence)?))
         })?;
-        self.seat.own.last_victim.set(victim);
+        self.own().last_victim.set(victim);
         thefts.set(thefts.get() + 1);
         Some(self.claim(task))
     }

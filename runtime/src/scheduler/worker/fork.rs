@@ -63,7 +63,7 @@ impl<F: FnOnce() -> R + Send, R: Send> Fork<F, R> {
         unsafe { Self::closure(this).write(closure) };
         // SAFETY: an offer is one word, and the caller takes it back or waits for it.
         unsafe {
-            (worker.deque()).push(worker.seat.own.current.get(), Offer(this), || {
+            (worker.deque()).push(worker.own().current.get(), Offer(this), || {
                 worker.attended()
             })
         }
@@ -76,7 +76,7 @@ impl<F: FnOnce() -> R + Send, R: Send> Fork<F, R> {
     /// `offer` returned `top` for `this`, in the caller's frame, and this is the first attempt.
     #[inline]
     pub(crate) unsafe fn take_back(this: *mut Self, worker: &Worker, top: u64) -> Option<F> {
-        if worker.deque().top() != top || this.addr() < worker.seat.own.stack_floor.get() {
+        if worker.deque().top() != top || this.addr() < worker.own().stack_floor.get() {
             return None;
         }
         // SAFETY: that is the top, and nothing else pops an offer, so no other has ended there since.

@@ -99,7 +99,7 @@ impl Frame {
     #[inline]
     unsafe fn queue(&self, value: impl Value) {
         let worker = self.worker();
-        if worker.seat.own.current.get() == self.group {
+        if worker.own().current.get() == self.group {
             // SAFETY: the group is current, so the innermost frame is its own, and will drain.
             unsafe { worker.deque().push(self.group, value, || worker.attended()) };
         } else {

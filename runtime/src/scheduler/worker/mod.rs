@@ -91,8 +91,8 @@ impl Worker {
     ///
     /// The worker has a turn, and the caller keeps its key until it calls `current::clear`.
     pub(crate) unsafe fn begin(&self, stack_floor: usize) {
-        self.seat.own.stack_floor.set(stack_floor);
-        self.seat.own.current.set(&self.seat.own.ground);
+        self.own().stack_floor.set(stack_floor);
+        self.own().current.set(&self.own().ground);
         // SAFETY: promised by the caller.
         unsafe { current::set(self) };
     }
@@ -100,12 +100,17 @@ impl Worker {
     #[inline]
     pub(crate) fn pool(&self) -> &Pool {
         // SAFETY: see the field.
-        unsafe { &*self.seat.own.pool }
+        unsafe { &*self.own().pool }
     }
 
     #[inline]
     pub(crate) fn place(&self) -> Place {
         self.pool().place
+    }
+
+    #[inline]
+    fn own(&self) -> &Own {
+        &self.seat.own
     }
 
     #[inline]
@@ -121,7 +126,7 @@ impl Worker {
 
     #[inline]
     pub(crate) fn relay(&self) -> &Relay {
-        &self.seat.own.relay
+        &self.own().relay
     }
 
     /// A small number that no other thread of the pool has at the same time.
@@ -139,7 +144,7 @@ impl Worker {
     }
 
     pub(crate) fn is_in_finish(&self) -> bool {
-        !ptr::eq(self.seat.own.current.get(), &self.seat.own.ground)
+        !ptr::eq(self.own().current.get(), &self.own().ground)
     }
 
     /// Whether other workers would find nothing to steal here.
@@ -151,14 +156,14 @@ impl Worker {
     /// Whether the frame that holds `local` has too little stack left to run tasks.
     #[inline]
     fn is_low_on_stack<T>(&self, local: &T) -> bool {
-        ptr::from_ref(local).addr() < self.seat.own.stack_floor.get()
+        ptr::from_ref(local).addr() < self.own().stack_floor.get()
     }
 
     /// Frees the thread's turn for `blocking`. Returns the group that `unblock` goes back to.
     pub(crate) fn block(&self) -> *const Group {
         current::clear();
         self.step_aside(State::Blocked);
-        self.seat.own.current.replace(&self.seat.own.ground)
+        self.own().current.replace(&self.own().ground)
     }
 
     /// # Safety
@@ -166,7 +171,7 @@ impl Worker {
     /// `group` came from this worker's `block`, whose caller is still on this thread's stack.
     pub(crate) unsafe fn unblock(&self, group: *const Group) {
         self.pool().resume(&self.seat);
-        self.seat.own.current.set(group);
+        self.own().current.set(group);
         // SAFETY: the frame that made this the thread's worker is below that of `block`.
         unsafe { current::set(self) };
     }
@@ -184,7 +189,7 @@ impl Worker {
 
     pub(super) fn park(&self, deadline: Option<Instant>) -> bool {
         self.pool().host().stop_polling();
-        self.seat.own.parker.park(deadline)
+        self.own().parker.park(deadline)
     }
 
     /// Follows a push or pop that tripped.

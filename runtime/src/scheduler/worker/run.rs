@@ -13,7 +13,7 @@ impl Worker {
     #[inline]
     pub(crate) fn root(&self, tag: u16) -> Group {
         // SAFETY: the current group outlives the running code, and a root is one of its locals.
-        unsafe { Group::root(self.seat.own.current.get(), tag) }
+        unsafe { Group::root(self.own().current.get(), tag) }
     }
 
     /// Calls `body`, and runs the tasks that it leaves private.
@@ -32,7 +32,7 @@ impl Worker {
     ) -> Result<R, thread::Result<R>> {
         // SAFETY: each way out drains the frame, or has the caller share its tasks and wait.
         let frame = unsafe { Frame::new(self, root, self.deque().top()) };
-        self.seat.own.current.set(root);
+        self.own().current.set(root);
         let value = panic::catch_unwind(AssertUnwindSafe(|| body(&frame))).map_err(Err)?;
         if self.is_low_on_stack(root) {
             return Err(Ok(value));
@@ -44,7 +44,7 @@ impl Worker {
         if !root.is_settled() || self.pool().is_dead() {
             return Err(Ok(value));
         }
-        self.seat.own.current.set(root.parent());
+        self.own().current.set(root.parent());
         Ok(value)
     }
 
@@ -55,7 +55,7 @@ impl Worker {
     /// `finish` has just returned an error for `root`.
     pub(crate) unsafe fn end_finish(&self, root: &Group) {
         self.wait(root, &root.count);
-        self.seat.own.current.set(root.parent());
+        self.own().current.set(root.parent());
     }
 
     /// Runs `first` and then all that `next` gives, each with its private descendants for as long
@@ -67,7 +67,7 @@ impl Worker {
         goes_on: impl Fn() -> bool,
         mut next: impl FnMut() -> Option<Claim>,
     ) {
-        let outer = self.seat.own.current.get();
+        let outer = self.own().current.get();
         let mut claim = Some(first);
         while let Some(group) = claim.as_ref().map(|claim| claim.task.group_ptr()) {
             let mut held = 0;
@@ -77,12 +77,12 @@ impl Worker {
                 held += units;
                 // SAFETY: the units are held until the frame is drained, or its tasks shared.
                 let frame = unsafe { Frame::new(self, group, base) };
-                self.seat.own.current.set(group);
+                self.own().current.set(group);
                 task.consume(&frame, frame.fate());
                 // SAFETY: the group is current.
                 unsafe { frame.drain(self, &goes_on) };
                 self.deque().share_all();
-                self.seat.own.current.set(outer);
+                self.own().current.set(outer);
                 claim = next();
             }
             // SAFETY: the claims brought these units, and no private task of theirs is left.

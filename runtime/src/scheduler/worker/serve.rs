@@ -40,9 +40,9 @@ impl Worker {
     /// Works until the thread is idle again.
     fn serve(&self, call: Call) {
         if let Call::Run(task) = call {
-            self.seat.own.rescue_depth.set(task.group().depth());
+            self.own().rescue_depth.set(task.group().depth());
             self.run_claims(self.claim(task), || false, || None);
-            self.seat.own.rescue_depth.set(0);
+            self.own().rescue_depth.set(0);
             if !self.resume_search() {
                 return;
             }

@@ -20,7 +20,7 @@ impl Worker {
         let mut roster = None;
         self.deque().share_all();
         // Reading mail can run a destructor, which must not push on top of a claim.
-        let outer = self.seat.own.current.replace(&self.seat.own.ground);
+        let outer = self.own().current.replace(&self.own().ground);
         while !count.is_zero() {
             let found = want.and_then(|want| {
                 let claim = self.reclaim(want).or_else(|| {
@@ -36,7 +36,7 @@ impl Worker {
                 self.park_for(root, count, want);
             }
         }
-        self.seat.own.current.set(outer);
+        self.own().current.set(outer);
     }
 
     fn next_for(&self, want: Want, roster: Option<&Roster>, silence: Silence) -> Option<Claim> {
@@ -84,7 +84,7 @@ impl Worker {
     /// future of an outer finish. Otherwise any number of that task's siblings could follow it.
     pub(super) fn start_waiting(&self, depth: u32, want: Option<Want>, has_stack: bool) {
         self.step_aside(State::Waiting(Wait {
-            depth: depth.max(self.seat.own.rescue_depth.get() + 1),
+            depth: depth.max(self.own().rescue_depth.get() + 1),
             want,
             has_stack,
         }));
