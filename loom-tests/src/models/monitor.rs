@@ -31,6 +31,7 @@ fn marking_stuck_against_resuming() {
                     start_race();
                     let monitor = thread(move || watch.look(&world.site(HOME).pool));
                     resume.open();
+                    end_race();
                     done.wait();
                     monitor
                 })
