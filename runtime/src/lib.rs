@@ -71,8 +71,8 @@ mod base;
 pub use finish_protocols::{ParseProtocolError, Protocol};
 
 pub use api::{
-    Builder, KillError, Runtime, Scope, at, blocking, finish, finish_with, here, join, kill,
-    places, try_at, try_finish,
+    Builder, Finish, KillError, Runtime, Scope, at, blocking, finish, finish_with, here,
+    is_cancelled, join, kill, places, try_at, try_finish,
 };
 pub use base::build_error::BuildError;
 pub use base::error::{Failure, FailureKind, FinishError};

@@ -7,7 +7,7 @@ pub(crate) mod sync;
 pub(crate) mod build_error;
 #[path = "../../../runtime/src/base/config.rs"]
 pub(crate) mod config;
-#[path = "../../../runtime/src/base/error.rs"]
+#[path = "../../../runtime/src/base/error/mod.rs"]
 pub(crate) mod error;
 #[path = "../../../runtime/src/base/place.rs"]
 pub(crate) mod place;

@@ -86,17 +86,25 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
 
+pub(crate) fn usable_cpus() -> usize {
+    1
+}
+
 pub(crate) fn pin_to(_cpus: &[usize]) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-pub(crate) fn stack_floor(_assumed_size: usize) -> usize {
+pub(crate) fn stack_floor(_assumed_size: usize, _needed: usize) -> usize {
     STACK_FLOOR.with(Cell::get)
 }
 
 /// Makes the calling thread low on stack, from its next outermost finish on.
 pub(crate) fn use_up_stack() {
     STACK_FLOOR.with(|floor| floor.set(usize::MAX));
+}
+
+pub(crate) fn post_to_stderr(text: String) {
+    write_stderr(&text);
 }
 
 pub(crate) fn write_stderr(text: &str) {

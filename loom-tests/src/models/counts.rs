@@ -152,7 +152,7 @@ fn two_threads_make_the_extra_part() {
     fn fail(group: &Group) {
         // loom checks that an atomic's creation happens before its use.
         group.cancel();
-        group.fail([Failure::dead_place(HOME)]);
+        group.record(Failure::cancelled(HOME).into());
     }
 
     explore(Bound::NONE, || {

@@ -23,6 +23,7 @@ mod blocking;
 mod counts;
 mod deque;
 mod kills;
+mod limits;
 mod monitor;
 mod patterns;
 mod props;

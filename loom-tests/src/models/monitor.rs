@@ -96,3 +96,37 @@ fn arming_against_disarming() {
         });
     });
 }
+
+/// Two stuck threads hold a place of one turn back. One resumes as the monitor grants a pass, and
+/// the task that the other needs gets a thread either way.
+#[test]
+fn a_pass_against_resuming() {
+    explore(Bound::tiers(1, 2), || {
+        let program = |runtime: &Runtime| {
+            let ([first, second], done) = ([Gate::new(), Gate::new()], Gate::new());
+            let (pool, mut watch) = (&runtime.world.site(HOME).pool, Watch::default());
+            set_up();
+            finish(|s| {
+                s.spawn(|_| first.wait());
+                s.spawn(|_| second.wait());
+                s.spawn(|_| {
+                    second.open();
+                    done.open();
+                });
+                blocking(|| {
+                    for _ in 0..3 * LOOKS {
+                        until_quiet();
+                        watch.look(pool);
+                    }
+                    start_race();
+                    assert_eq!(runtime.stats().threads, 2, "the place is held back");
+                    first.open();
+                    pool.grant_pass();
+                    done.wait();
+                    end_race();
+                });
+            });
+        };
+        run_and_check(one_place(1), program, has_one_turn);
+    });
+}

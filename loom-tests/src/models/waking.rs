@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::props::{Gate, HOME, Mark, P1, lower_the_wire, many_places, one_place, run, thread};
 use crate::api::context;
+use crate::base::config::{Config, Hook};
 use crate::base::os::{self, with_either_fence};
 use crate::base::sync;
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
@@ -170,5 +171,24 @@ fn a_listener_against_a_sender() {
                 done.wait();
             });
         });
+    });
+}
+
+/// A task is queued as the only thread comes out of its start hook.
+#[test]
+fn a_spawn_against_the_end_of_a_hook() {
+    explore(Bound::tiers(3, 4), || {
+        let config = Config {
+            on_thread_start: Hook(Some(Arc::new(|_| ()))),
+            ..one_place(2)
+        };
+        run(config, |_| {
+            let done = [Gate::new(), Gate::new()];
+            finish(|s| {
+                done.iter().for_each(|gate| s.spawn(|_| gate.open()));
+                done.iter().for_each(Gate::wait);
+                end_race();
+            });
+        })
     });
 }

@@ -1,7 +1,7 @@
 //! `at`: a call at another place.
 
 use crate::api::context::Turn;
-use crate::api::{try_finish, verdict};
+use crate::api::{Guarded, Verdict, try_finish};
 use crate::base::error::FinishError;
 use crate::base::place::Place;
 use crate::places::World;
@@ -28,7 +28,7 @@ pub fn at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> R {
     let turn = Turn::take();
     match try_at(place, f) {
         Ok(value) => value,
-        Err(error) => verdict::raise(turn.worker(), (), error),
+        Err(error) => Verdict::of(turn.worker(), error).raise(),
     }
 }
 
@@ -61,8 +61,15 @@ pub fn try_at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> Result<R, 
     World::of(turn.worker()).site(place);
 
     let mut value = None;
-    match try_finish(|s| s.async_at(place, |_| value = Some(f()))) {
-        Ok(()) => Ok(value.expect("a finish that succeeds has run its task")),
-        Err(error) => Err(turn.worker().relay().discard(value, error)),
+    match try_finish(|s| s.async_at(place, |_| value = Some(Guarded::new(f())))) {
+        Ok(()) => Ok(value
+            .expect("a finish that succeeds has run its task")
+            .into_inner()),
+        Err(error) => {
+            let value = value.map(Guarded::into_inner);
+            Err(Verdict::of(turn.worker(), error)
+                .discard(value)
+                .into_error())
+        }
     }
 }

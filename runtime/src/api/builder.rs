@@ -1,8 +1,6 @@
 //! Setting a runtime up.
 
-use std::num::NonZero;
 use std::sync::Arc;
-use std::thread;
 use std::time::Duration;
 
 use finish_protocols::Protocol;
@@ -15,6 +13,7 @@ use crate::base::place::Place;
 
 pub(crate) const MAX_PLACES: usize = 4096;
 pub(crate) const DEFAULT_MAX_THREADS: usize = 512;
+const DEFAULT_STACK_SIZE: usize = if usize::BITS == 64 { 8 << 20 } else { 2 << 20 };
 const MIN_STACK_SIZE: usize = 64 << 10;
 const MAX_LATENCY: Duration = Duration::from_secs(3600);
 
@@ -43,20 +42,20 @@ pub struct Builder {
 
 impl Builder {
     pub(crate) fn new() -> Self {
+        let min_stack = variables::min_stack();
         let config = Config {
             places: 1,
             workers: 1,
             max_threads: DEFAULT_MAX_THREADS,
             protocol: Protocol::Default,
-            stack_size: if cfg!(target_pointer_width = "64") {
-                8 << 20
-            } else {
-                2 << 20
-            },
+            stack_size: DEFAULT_STACK_SIZE.max(min_stack),
+            caller_stack: min_stack / 2,
             latency: Duration::ZERO,
             keep_alive: Duration::from_secs(5),
             detect_blocking: true,
+            eager_stand_ins: false,
             cpus: Arc::new([]),
+            pin_places: false,
             on_thread_start: Hook::default(),
             on_thread_exit: Hook::default(),
             process_fence: false,
@@ -85,7 +84,8 @@ impl Builder {
 
     /// How many threads run tasks at each place at one time.
     ///
-    /// The default is the number of CPUs divided by the number of places, and at least 1.
+    /// The default is the number of CPUs divided by the number of places, and at least 1. Only the
+    /// CPUs count that the building thread's affinity and its container's quota allow.
     ///
     /// # Examples
     ///
@@ -137,8 +137,9 @@ impl Builder {
 
     /// The stack of each pool thread, in bytes: at least 64 KiB.
     ///
-    /// The default is 8 MiB, or 2 MiB on 32-bit systems. A task starts with about half of it or
-    /// more, as a waiter that has used half leaves its tasks to another thread.
+    /// The default is 8 MiB, or 2 MiB on 32-bit systems, or `RUST_MIN_STACK` if that is more. A task
+    /// starts with about half of it or more, as a waiter that has used half leaves its tasks to
+    /// another thread. Once either is set, so does a caller from outside that has less than that left.
     ///
     /// # Examples
     ///
@@ -147,7 +148,7 @@ impl Builder {
     /// # Ok::<(), async_finish::BuildError>(())
     /// ```
     pub fn stack_size(mut self, bytes: usize) -> Self {
-        self.config.stack_size = bytes;
+        (self.config.stack_size, self.config.caller_stack) = (bytes, bytes / 2);
         self
     }
 
@@ -200,6 +201,24 @@ impl Builder {
         self
     }
 
+    /// Whether every thread that blocks without [`blocking`](crate::blocking) gets a stand-in at once.
+    ///
+    /// The default is `false`: a place then keeps about twice its workers running or so blocked,
+    /// and adds more only when it might otherwise be deadlocked. With `true`, a slow lock, channel or
+    /// server draws threads, and tasks, up to [the cap](Self::max_threads_per_place).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// // For a program whose tasks sleep, and that wants as many under way as the cap allows.
+    /// let runtime = async_finish::Runtime::builder().eager_stand_ins(true).build()?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
+    pub fn eager_stand_ins(mut self, eager: bool) -> Self {
+        self.config.eager_stand_ins = eager;
+        self
+    }
+
     /// Whether to pin each place's threads to CPUs of its own. The default is `false`.
     ///
     /// The CPUs that the calling thread may use are shared out in blocks. With more places than
@@ -213,11 +232,8 @@ impl Builder {
     /// # Ok::<(), async_finish::BuildError>(())
     /// ```
     pub fn pin_places(mut self, pin: bool) -> Self {
-        self.config.cpus = if pin {
-            os::allowed_cpus().into()
-        } else {
-            Arc::new([])
-        };
+        self.config.pin_places = pin;
+        self.config.cpus = os::allowed_cpus().into();
         self
     }
 
@@ -305,10 +321,9 @@ impl Builder {
             latency,
             ..
         } = self.config;
-        let cpus = || thread::available_parallelism().map_or(1, NonZero::get);
         let workers = self
             .workers
-            .unwrap_or_else(|| (cpus() / places.max(1)).min(max_threads).max(1));
+            .unwrap_or_else(|| (os::usable_cpus() / places.max(1)).min(max_threads).max(1));
 
         let problem = if !(1..=MAX_PLACES).contains(&places) {
             format!("places is {places}, but must be from 1 to {MAX_PLACES}")
@@ -326,6 +341,10 @@ impl Builder {
         } else {
             return Ok(Config {
                 workers,
+                cpus: match self.config.pin_places {
+                    true => self.config.cpus,
+                    false => os::allowed_cpus().into(),
+                },
                 process_fence: variables::process_fence()?,
                 ..self.config
             });

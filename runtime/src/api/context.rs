@@ -40,6 +40,19 @@ pub(crate) fn with_seated<R>(f: impl FnOnce(Option<&Worker>) -> R) -> R {
     f(worker.map(|worker| unsafe { worker.as_ref() }))
 }
 
+/// Calls `f` with the thread's worker and the group of the calling code, if that is under a finish.
+pub(crate) fn with_group<R>(f: impl FnOnce(&Worker, &Group) -> R) -> Option<R> {
+    with_seated(|worker| {
+        let worker = worker?;
+        let f = |group: &Group| (group.depth() > 0).then(|| f(worker, group));
+        match OUTSIDE.with(Cell::get) {
+            // SAFETY: the group outlives the `blocking` frame below this one.
+            Outside::Blocked(_, group) if !worker.has_turn() => f(unsafe { &*group }),
+            _ => worker.with_group(f),
+        }
+    })
+}
+
 /// Calls `f` with the thread's runtime, which starts the global one if need be.
 #[track_caller]
 pub(crate) fn with_world<R>(f: impl FnOnce(&World) -> R) -> R {
@@ -121,12 +134,13 @@ impl Turn {
             unsafe { unblock(blocked, group) };
             return Self { worker, source };
         }
-        let key = with_world(|world| {
+        let (key, floor) = with_world(|world| {
             world.assert_not_forked();
-            world.site(Place::new(0)).pool.admit()
+            let floor = os::stack_floor(ASSUMED_STACK, world.config.caller_stack);
+            (world.site(Place::new(0)).pool.admit(), floor)
         });
         // SAFETY: the pool gave the worker a turn, and `give_back` clears before it returns the key.
-        unsafe { key.begin(os::stack_floor(ASSUMED_STACK)) };
+        unsafe { key.begin(floor) };
         Self {
             worker: NonNull::from(&*key),
             source: Source::Outside(key),

@@ -5,7 +5,7 @@ use std::thread;
 use finish_protocols::Protocol;
 
 use crate::api::context::{self, Turn};
-use crate::api::{Scope, verdict};
+use crate::api::{Scope, Verdict};
 use crate::base::error::FinishError;
 use crate::base::unwind::AbortOnUnwind;
 use crate::places::driver;
@@ -127,7 +127,7 @@ pub fn finish_with<'s, R>(
 
 #[inline]
 #[track_caller]
-fn try_run<'s, R>(
+pub(super) fn try_run<'s, R>(
     protocol: Option<Protocol>,
     body: impl FnOnce(&Scope<'s>) -> R,
 ) -> Result<R, FinishError> {
@@ -138,7 +138,7 @@ fn try_run<'s, R>(
     unsafe { run(worker, &root, body) }.or_else(|result| {
         // SAFETY: that was `run`'s error.
         unsafe { conclude(worker, &root, result) }
-            .map_err(|(value, error)| worker.relay().discard(value, error))
+            .map_err(|(value, verdict)| verdict.discard(value).into_error())
     })
 }
 
@@ -167,14 +167,15 @@ unsafe fn conclude_or_raise<R>(worker: &Worker, root: &Group, result: thread::Re
     // SAFETY: promised by the caller.
     match unsafe { conclude(worker, root, result) } {
         Ok(value) => value,
-        // Only a dead place that is already unwinding gets here. Its results are void anyway.
-        Err((Some(value), _)) if worker.pool().is_dead() && thread::panicking() => value,
-        Err((value, error)) => verdict::raise(worker, value, error),
+        Err((value, mut verdict)) => match value {
+            Some(value) if verdict.must_return() => value,
+            value => verdict.discard(value).raise(),
+        },
     }
 }
 
-/// A failed finish: the body's value, if it returned one, and the error.
-type Failed<R> = (Option<R>, FinishError);
+/// A failed finish: the body's value, if it returned one, and what went wrong.
+type Failed<'w, R> = (Option<R>, Verdict<'w>);
 
 /// Ends a finish that has shared tasks, went remote or failed, or whose place may have died.
 ///
@@ -182,22 +183,25 @@ type Failed<R> = (Option<R>, FinishError);
 ///
 /// `run` has just returned `result` as its error for `root`.
 #[cold]
-unsafe fn conclude<R>(
-    worker: &Worker,
+unsafe fn conclude<'w, R>(
+    worker: &'w Worker,
     root: &Group,
     result: thread::Result<R>,
-) -> Result<R, Failed<R>> {
-    let guard = AbortOnUnwind;
-    let (value, panic) = verdict::split(worker, result);
+) -> Result<R, Failed<'w, R>> {
+    let (guard, mut verdict) = (AbortOnUnwind, Verdict::new(worker));
+    let value = verdict.note(result);
+    if value.is_none() {
+        worker.pool().cancel_if_fails_fast(root);
+    }
     // SAFETY: promised by the caller.
     unsafe { worker.end_finish(root) };
     driver::close(worker, root);
+    // SAFETY: the local tasks have ended, and `close` waited for the rest.
+    unsafe { verdict.collect(root) };
     guard.disarm();
 
-    // SAFETY: the local tasks have ended, and `close` waited for the rest.
-    match (value, unsafe { verdict::collect(worker, root, panic) }) {
-        (value, Some(error)) => Err((value, error)),
-        (Some(value), None) => Ok(value),
-        (None, None) => unreachable!("a body's panic is a failure"),
+    match value {
+        Some(value) if verdict.is_success() => Ok(value),
+        value => Err((value, verdict)),
     }
 }

@@ -4,9 +4,10 @@ use std::mem::{self, MaybeUninit};
 use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 
-use super::{context, finish, verdict};
+use super::guarded::needs_clean_up;
+use super::{Guarded, Verdict, context, shelter};
 use crate::base::trace::Origin;
-use crate::base::unwind::AbortOnUnwind;
+use crate::base::unwind::{AbortOnUnwind, Payload};
 use crate::scheduler::{Fork, Outcome, Worker};
 
 /// Runs `a` and `b`, in parallel if a worker is free, and returns both results.
@@ -42,8 +43,9 @@ pub fn join<A: Send, B: Send>(
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
     // SAFETY: the worker is only used in this frame.
-    let Some(worker) = (unsafe { context::running() }) else {
-        return join_from_outside(a, b);
+    let Some(worker) = unsafe { context::running() }.filter(|worker| !needs_clean_up(worker))
+    else {
+        return join_in_shelter(a, b);
     };
     let origin = Origin::current();
     let mut fork = MaybeUninit::uninit();
@@ -64,22 +66,34 @@ pub fn join<A: Send, B: Send>(
         // If `b` unwound past `a`, a panic in that destructor would abort the process.
         (Ok(a), Some(b)) => match panic::catch_unwind(AssertUnwindSafe(b)) {
             Ok(b) => (a, b),
-            Err(payload) => verdict::raise_panic(worker, a, payload),
+            Err(payload) => raise_panic(worker, a, payload),
         },
         // SAFETY: the fork was not taken back.
         (a, _) => unsafe { await_fork(worker, fork, a) },
     }
 }
 
-/// The finish takes a turn, and gives the joins inside it something to report to.
+#[cold]
+#[track_caller]
+fn raise_panic<A>(worker: &Worker, a: A, payload: Payload) -> ! {
+    let mut verdict = Verdict::new(worker);
+    verdict.note::<()>(Err(payload));
+    verdict.discard(a).raise()
+}
+
+/// For a thread that has no turn yet, or is unwinding.
 #[cold]
 #[inline(never)]
 #[track_caller]
-fn join_from_outside<A: Send, B: Send>(
+fn join_in_shelter<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    finish(|_| join(a, b))
+    let (a, b) = shelter(|| {
+        let (a, b) = join(a, b);
+        (Guarded::new(a), Guarded::new(b))
+    });
+    (a.into_inner(), b.into_inner())
 }
 
 /// Finishes a join in which `b` stays a task.
@@ -95,23 +109,16 @@ unsafe fn await_fork<A, B: Send, F: FnOnce() -> B + Send>(
     fork: *mut Fork<F, B>,
     a: thread::Result<A>,
 ) -> (A, B) {
-    let guard = AbortOnUnwind;
-    let (a, panic) = verdict::split(worker, a);
+    let (guard, mut verdict) = (AbortOnUnwind, Verdict::new(worker));
+    let a = verdict.note(a);
     // SAFETY: promised by the caller.
     let (root, outcome) = unsafe { Fork::wait(fork, worker) };
+    // SAFETY: the one task has ended.
+    unsafe { verdict.collect(&root) };
     guard.disarm();
 
-    // SAFETY: the one task has ended.
-    let error = unsafe { verdict::collect(worker, &root, panic) };
-    let b = match outcome {
-        Outcome::Returned(b) => Some(b),
-        Outcome::Failed => None,
-        // A dead place that is already unwinding must return, so it runs `b` after all.
-        Outcome::Unrun(closure) => Some(closure()),
-    };
-    match (a, b, error) {
-        (Some(a), Some(b), _) => (a, b),
-        (a, b, Some(error)) => verdict::raise(worker, (a, b), error),
-        (_, _, None) => unreachable!("a closure with no result has failed"),
+    match (a, outcome) {
+        (Some(a), Outcome::Returned(b)) if verdict.is_success() || verdict.must_return() => (a, b),
+        (a, b) => verdict.discard(a).discard(b).raise(),
     }
 }

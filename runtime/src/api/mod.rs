@@ -3,23 +3,31 @@
 mod at;
 mod blocking;
 mod builder;
+mod cancel;
 pub(crate) mod context;
 mod finish;
 mod global;
+mod guarded;
 mod join;
 pub(crate) mod kill;
+mod options;
 mod place;
 mod runtime;
 mod scope;
 mod variables;
-pub(crate) mod verdict;
+mod verdict;
 
 pub use at::{at, try_at};
 pub use blocking::blocking;
 pub use builder::Builder;
+pub use cancel::is_cancelled;
 pub use finish::{finish, finish_with, try_finish};
 pub use join::join;
 pub use kill::{KillError, kill};
+pub use options::Finish;
 pub use place::{here, places};
 pub use runtime::Runtime;
 pub use scope::Scope;
+
+pub(crate) use guarded::{Guarded, shelter};
+pub(crate) use verdict::{Verdict, may_halt, pass_up};

@@ -55,17 +55,21 @@ impl Runtime {
     }
 
     pub(crate) fn start_with(
-        mut config: Config,
+        config: Config,
         transport: Box<dyn Transport>,
     ) -> Result<Self, BuildError> {
+        let runtime = Self::unstarted(config, transport);
+        runtime.world.start().map_err(BuildError::refused)?;
+        Ok(runtime)
+    }
+
+    pub(super) fn unstarted(mut config: Config, transport: Box<dyn Transport>) -> Self {
         context::watch_forks();
         // Before the first thread starts, and again in a forked child.
         config.process_fence = config.process_fence && os::allow_process_fence();
-        let runtime = Self {
+        Self {
             world: World::new(config, transport),
-        };
-        runtime.world.start().map_err(BuildError::refused)?;
-        Ok(runtime)
+        }
     }
 
     /// Calls `f` on the calling thread, at place 0 of this runtime.

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::{fmt, ptr};
 
-use crate::base::error::Failure;
+use crate::base::error::{Failure, Failures};
 use crate::base::place::Place;
 use crate::base::trace::Origin;
 use crate::base::unwind;
@@ -68,6 +68,26 @@ impl<'s> Scope<'s> {
         unsafe { self.frame.spawn(Self::erase(task)) };
     }
 
+    /// Like [`spawn`](Self::spawn), but the tasks that are spawned this way under one finish, at one
+    /// place, start in the order of their spawning.
+    ///
+    /// They go through the place's shared queue, so `spawn` is cheaper.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let order = &std::sync::Mutex::new(Vec::new());
+    /// async_finish::Finish::new().limit(1).run(|s| {
+    ///     s.spawn(|s| (0..5).for_each(|i| s.spawn_fifo(move |_| order.lock().unwrap().push(i))));
+    /// })?;
+    /// assert_eq!(*order.lock().unwrap(), [0, 1, 2, 3, 4]);
+    /// # Ok::<(), async_finish::FinishError>(())
+    /// ```
+    pub fn spawn_fifo(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) {
+        // SAFETY: the closure lives for `'s`, which outlives the finish.
+        unsafe { self.frame.spawn_in_order(Self::erase(task)) };
+    }
+
     /// Queues `task` at `place`. X10 writes this `at (place) async`.
     ///
     /// At this place it is the same as [`spawn`](Self::spawn). If `place` is dead, the task is
@@ -109,7 +129,7 @@ impl<'s> Scope<'s> {
     /// Drops this finish's unstarted tasks unrun, at all places, and any that are spawned later.
     ///
     /// Running tasks go on, and so do the finishes that they open; they can ask
-    /// [`is_cancelled`](Self::is_cancelled). Cancelling is no failure: the finish waits for them
+    /// [`is_cancelled`](crate::is_cancelled). Cancelling is no failure: the finish waits for them
     /// and returns as usual. A task at a dead place cancels nothing.
     ///
     /// # Panics
@@ -140,17 +160,14 @@ impl<'s> Scope<'s> {
             world.config.rank.is_none() || driver::is_local(self.frame.group()),
             "cannot cancel a finish that has sent tasks to other ranks"
         );
-        if self.frame.worker().pool().is_dead() || self.is_cancelled() {
-            return;
-        }
-        // The alert comes first, so that it is up for anyone who sees the finish cancelled.
-        world.alert();
-        if !self.frame.group().cancel() {
-            world.end_alert();
+        let pool = self.frame.worker().pool();
+        if !pool.is_dead() {
+            pool.cancel(self.frame.group());
         }
     }
 
-    /// Whether this finish has been [cancelled](Self::cancel).
+    /// Whether this finish has been [cancelled](Self::cancel). The function
+    /// [`is_cancelled`](crate::is_cancelled) asks the finishes around it too.
     ///
     /// # Examples
     ///
@@ -209,7 +226,7 @@ impl<'s> Scope<'s> {
         let root = self.frame.group().finish();
         // SAFETY: the root waits for what is sent under it, and `'s` outlives the root.
         let task = unsafe { Task::new::<NAMED, _>(arena, root, Self::erase(task)) };
-        let id = task.id();
+        let (id, task) = (task.id(), self.frame.for_the_way(task));
         driver::send(world, &self.frame, place, Cargo::Closure(task));
         id
     }
@@ -227,8 +244,9 @@ impl<'s> Scope<'s> {
         world.site(target);
         if driver::is_confined(world, group) {
             // Recorded first, so that catching the unwind doesn't lose it.
-            group.fail([Failure::spmd_violation(here, target)]);
-            unwind::halt(Vec::new());
+            self.frame
+                .fail(Failure::spmd_violation(here, target).into());
+            unwind::halt(Failures::default());
         }
         true
     }

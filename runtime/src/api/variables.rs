@@ -18,6 +18,12 @@ pub(super) fn process_fence() -> Result<bool, BuildError> {
     Ok(variable("ASYNC_FINISH_MEMBARRIER", "on or off", parse)?.unwrap_or(true))
 }
 
+/// The stack that std gives a new thread, if the user has chosen it. Like std, this ignores a bad value.
+pub(super) fn min_stack() -> usize {
+    let text = env::var("RUST_MIN_STACK").unwrap_or_default();
+    text.parse().unwrap_or(0)
+}
+
 /// The settings of a global runtime that starts by itself.
 pub(super) fn global_config() -> Result<Config, BuildError> {
     let count = |name, max: usize| {

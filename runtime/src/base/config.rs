@@ -20,11 +20,15 @@ pub(crate) struct Config {
     pub(crate) max_threads: usize,
     pub(crate) protocol: Protocol,
     pub(crate) stack_size: usize,
+    /// The stack that a caller from outside must have left to run a task.
+    pub(crate) caller_stack: usize,
     pub(crate) latency: Duration,
     pub(crate) keep_alive: Duration,
     pub(crate) detect_blocking: bool,
-    /// The CPUs to share out among the places. Empty if threads are not pinned.
+    pub(crate) eager_stand_ins: bool,
+    /// The CPUs that the thread which built the runtime could use. Empty if that is not known.
     pub(crate) cpus: Arc<[usize]>,
+    pub(crate) pin_places: bool,
     pub(crate) on_thread_start: Hook,
     pub(crate) on_thread_exit: Hook,
     /// Whether threads may rely on the system's process-wide fence.
@@ -40,8 +44,11 @@ pub(crate) trait Extension: Any + fmt::Debug + Send + Sync {
 }
 
 impl Config {
-    /// The CPUs that a place's threads are pinned to: its block of them, or one that it shares.
+    /// The CPUs of a place's threads. If they are pinned: its block of them, or one that it shares.
     pub(crate) fn cpus_of(&self, place: Place) -> &[usize] {
+        if !self.pin_places {
+            return &self.cpus;
+        }
         let bound = |index: usize| index * self.cpus.len() / self.places;
         let start = bound(place.index());
         let end = bound(place.index() + 1).max(start + 1);
@@ -54,12 +61,16 @@ impl Config {
 pub(crate) struct Hook(pub(crate) Option<Arc<dyn Fn(Place) + Send + Sync>>);
 
 impl Hook {
+    pub(crate) fn is_set(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// A panic ends only the hook. The panic hook has printed it, and no finish owns it.
     pub(crate) fn call(&self, place: Place) {
         if let Some(hook) = &self.0
             && let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| hook(place)))
         {
-            unwind::void(vec![Failure::panic(place, payload)]);
+            unwind::void(Failure::panic(place, payload).into());
         }
     }
 }

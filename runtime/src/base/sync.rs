@@ -19,7 +19,7 @@ pub(crate) use std::thread::yield_now;
 
 pub(crate) use crossbeam_utils::sync::Unparker;
 
-use crate::base::os::Process;
+use crate::base::os::{self, Process};
 
 /// Reads an atomic as plain memory, which the compiler may keep in a register.
 ///
@@ -165,7 +165,7 @@ pub(crate) struct JoinHandle<T> {
     life: Weak<()>,
 }
 
-/// Starts a named thread.
+/// Starts a named thread, whose code has all of `stack_size`.
 pub(crate) fn spawn(
     name: String,
     stack_size: usize,
@@ -175,6 +175,7 @@ pub(crate) fn spawn(
 
     let held = Arc::new(());
     let life = Arc::downgrade(&held);
+    let stack_size = stack_size.saturating_add(os::thread_locals_size());
     let builder = thread::Builder::new().name(name).stack_size(stack_size);
     let inner = builder.spawn(move || {
         LIFE.set(Some(held));

@@ -1,11 +1,11 @@
 //! Between panics and failures: catching one as the other, and raising it again.
 
 use std::any::{Any, TypeId};
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
-use std::{fmt, mem, process, ptr};
+use std::{fmt, mem, process, ptr, thread};
 
-use crate::base::error::{self, Failure, FinishError};
+use crate::base::error::{self, Failure, Failures, FinishError};
 use crate::base::os;
 use crate::base::place::Place;
 
@@ -13,16 +13,17 @@ pub(crate) type Payload = Box<dyn Any + Send>;
 
 /// The payload that ends a task for the runtime's own reasons: its place died, or it broke
 /// SPMD's rule. It passes through the task's open finishes, and collects their failures.
-pub(crate) struct Halt(Vec<Failure>);
+pub(crate) struct Halt(Failures);
 
-pub(crate) fn halt(failures: Vec<Failure>) -> ! {
+pub(crate) fn halt(failures: Failures) -> ! {
     panic::resume_unwind(Box::new(Halt(failures)))
 }
 
 /// Turns one thread's panics into failures and back, without losing where they happened.
 pub(crate) struct Relay {
     here: Place,
-    last: Cell<Option<Box<Relayed>>>,
+    /// The panics that may be unwinding, outermost first. A destructor of one can raise the next.
+    raised: RefCell<Vec<Relayed>>,
 }
 
 /// A lone panic that was raised again with its own payload, which cannot carry its place.
@@ -53,43 +54,35 @@ impl Relay {
     pub(crate) fn new(here: Place) -> Self {
         Self {
             here,
-            last: Cell::new(None),
+            raised: RefCell::default(),
         }
     }
 
     /// The failures that a caught payload stands for.
     #[cold]
-    pub(crate) fn failures(&self, payload: Payload) -> Vec<Failure> {
-        let relayed = self.last.take();
-        let payload = match payload.downcast::<Halt>() {
-            Ok(halt) => return halt.0,
-            Err(payload) => payload,
-        };
-        match payload.downcast::<FinishError>() {
-            Ok(error) => error.into_failures(),
-            Err(payload) => {
-                let relayed =
-                    relayed.filter(|relayed| relayed.payload == Fingerprint::of(&*payload));
-                let place = relayed.map_or(self.here, |relayed| relayed.place);
-                vec![Failure::panic(place, payload)]
-            }
+    pub(crate) fn failures(&self, payload: Payload) -> Failures {
+        let place = self.place_of(&*payload);
+        self.forget_if_caught();
+        match payload.downcast::<Halt>() {
+            Ok(halt) => halt.0,
+            Err(payload) => match payload.downcast::<FinishError>() {
+                Ok(error) => (*error).into(),
+                Err(payload) => Failure::panic(place, payload).into(),
+            },
         }
     }
 
-    /// Ties a payload to its place before the thread runs tasks, which may relay panics of their own.
-    #[cold]
-    pub(crate) fn attribute(&self, payload: Payload) -> Payload {
-        if payload.is::<Halt>() {
-            return payload;
-        }
-        Box::new(FinishError::new(self.failures(payload)).expect("a panic is a failure"))
+    fn place_of(&self, payload: &(dyn Any + Send)) -> Place {
+        let (mut raised, payload) = (self.raised.borrow_mut(), Fingerprint::of(payload));
+        let index = raised.iter().rposition(|raised| raised.payload == payload);
+        let relayed = index.and_then(|index| raised.drain(index..).next());
+        relayed.map_or(self.here, |relayed| relayed.place)
     }
 
-    /// Drops a result that a failure has made void, adding its destructor's panic to the error.
-    pub(crate) fn discard<T>(&self, value: T, error: FinishError) -> FinishError {
-        match panic::catch_unwind(AssertUnwindSafe(|| drop(value))) {
-            Ok(()) => error,
-            Err(payload) => error.and(self.failures(payload)),
+    /// If the thread is not unwinding, the user has caught all that is left.
+    fn forget_if_caught(&self) {
+        if !thread::panicking() {
+            self.raised.borrow_mut().clear();
         }
     }
 
@@ -99,15 +92,16 @@ impl Relay {
             place,
             payload: Fingerprint::of(&*payload),
         };
-        self.last.set(Some(Box::new(relayed)));
+        self.forget_if_caught();
+        self.raised.borrow_mut().push(relayed);
         panic::resume_unwind(payload)
     }
 }
 
 /// Drops failures that no finish will report, whatever their payloads' destructors do.
 #[cold]
-pub(crate) fn void(failures: Vec<Failure>) {
-    for failure in failures {
+pub(crate) fn void(failures: Failures) {
+    for failure in failures.into_vec() {
         if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(failure))) {
             mem::forget(payload);
         }
@@ -131,14 +125,24 @@ impl Drop for AbortOnUnwind {
     }
 }
 
-/// Prints a line on stderr. Unlike `eprintln!`, it cannot panic.
+/// Prints a line on stderr. It cannot panic, and never waits for stderr's lock or its reader.
 #[cold]
 pub(crate) fn warn(message: fmt::Arguments<'_>) {
-    os::write_stderr(&format!("async-finish: {message}\n"));
+    os::post_to_stderr(line(message));
+}
+
+/// Prints the line that a process exits with, however long that takes.
+#[cold]
+pub(crate) fn last_words(message: fmt::Arguments<'_>) {
+    os::write_stderr(&line(message));
 }
 
 #[cold]
 pub(crate) fn abort(message: fmt::Arguments<'_>) -> ! {
-    warn(message);
+    last_words(message);
     process::abort()
+}
+
+fn line(message: fmt::Arguments<'_>) -> String {
+    format!("async-finish: {message}\n")
 }

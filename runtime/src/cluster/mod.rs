@@ -17,7 +17,7 @@ use serde::de::DeserializeOwned;
 
 use crate::api::context::Turn;
 use crate::api::{Scope, try_finish};
-use crate::base::error::FinishError;
+use crate::base::error::{Failures, FinishError};
 use crate::base::place::Place;
 use crate::base::unwind;
 use crate::places::World;
@@ -136,7 +136,7 @@ impl<'s> Scope<'s> {
         let mut value = None;
         self.frame().catch(|| match f() {
             Ok(made) => value = Some(made),
-            Err(failure) => self.frame().group().fail([*failure]),
+            Err(failure) => self.frame().fail((*failure).into()),
         });
         value
     }
@@ -197,7 +197,7 @@ pub fn call<T: RemoteTask>(place: Place, task: T) -> Result<T::Output, FinishErr
         Err(payload) => match FinishError::new(turn.worker().relay().failures(payload)) {
             Some(error) => Err(error),
             // No panic, but the end of the calling task, whose place has died.
-            None => unwind::halt(Vec::new()),
+            None => unwind::halt(Failures::default()),
         },
     }
 }

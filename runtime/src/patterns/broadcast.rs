@@ -1,9 +1,11 @@
 //! One call, or one value, at every place.
 
+use std::iter;
+
 use crossbeam_utils::CachePadded;
 
 use super::live_places;
-use crate::api::{finish, here};
+use crate::api::{Guarded, finish, here, shelter};
 use crate::base::place::Place;
 
 /// Calls `f` at every live place, and returns the results in order of place.
@@ -24,18 +26,19 @@ use crate::base::place::Place;
 /// ```
 #[track_caller]
 pub fn broadcast<R: Send>(f: impl Fn() -> R + Sync) -> Vec<(Place, R)> {
-    let mut results: Vec<_> = live_places()
-        .into_iter()
-        .map(|place| (place, None))
-        .collect();
-    finish(|s| {
-        for (place, result) in &mut results {
-            s.async_at(*place, |_| *result = Some(f()));
-        }
+    let places = live_places();
+    let results = shelter(|| {
+        let f = Guarded::new(f);
+        let mut results: Vec<Option<Guarded<R>>> = places.iter().map(|_| None).collect();
+        finish(|s| {
+            for (&place, result) in places.iter().zip(&mut results) {
+                s.async_at(place, |_| *result = Some(Guarded::new(f())));
+            }
+        });
+        results
     });
-    results
-        .into_iter()
-        .filter_map(|(place, result)| Some((place, result?)))
+    iter::zip(places, results)
+        .filter_map(|(place, result)| Some((place, result?.into_inner())))
         .collect()
 }
 

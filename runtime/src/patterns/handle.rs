@@ -131,7 +131,14 @@ impl<T> TaskHandle<T> {
             let worker = worker.filter(|worker| World::of(worker).address() == self.world);
             match worker {
                 Some(worker) if worker.has_turn() => self.wait_as(worker),
-                _ => self.state.wait(|state| self.outcome(state, worker)),
+                Some(worker) => {
+                    let is_queued = || self.is_queued();
+                    context::with_group(|_, group| {
+                        worker.lend_permit(group, &self.receipt, is_queued)
+                    });
+                    self.state.wait(|state| self.outcome(state, Some(worker)))
+                }
+                None => self.state.wait(|state| self.outcome(state, None)),
             }
         })
     }
@@ -139,7 +146,7 @@ impl<T> TaskHandle<T> {
     /// Waits on a thread that has a turn in the task's runtime.
     fn wait_as(&self, worker: &Worker) -> Result<T, FinishError> {
         let ready = |state: &mut State<T>| self.outcome(state, Some(worker));
-        let is_queued = || self.state.with(|state| matches!(state, State::Queued));
+        let is_queued = || self.is_queued();
 
         worker.run_queued(&self.receipt, is_queued);
         self.state.poll(Some(worker), ready).unwrap_or_else(|| {
@@ -150,6 +157,10 @@ impl<T> TaskHandle<T> {
             let unparker = worker.unparker();
             self.state.sleep(Some(worker), unparker, park, ready)
         })
+    }
+
+    fn is_queued(&self) -> bool {
+        self.state.with(|state| matches!(state, State::Queued))
     }
 
     fn outcome(
@@ -195,7 +206,7 @@ impl<T> Promise<T> {
         let result = panic::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
             let failures = frame.worker().relay().failures(payload);
             let copies = failures.iter().map(Failure::without_payload).collect();
-            frame.group().fail(failures);
+            frame.fail(failures);
             // A task halted by SPMD's rule has left its failure with the group.
             FinishError::new(copies)
                 .unwrap_or_else(|| FinishError::of(Failure::halted(self.route[0])))

@@ -9,7 +9,7 @@ use std::{fmt, iter};
 
 use crossbeam_utils::CachePadded;
 
-use crate::api::{Scope, context, finish};
+use crate::api::{Guarded, Scope, context, finish, shelter};
 use crate::base::sync::{AtomicBool, Mutex};
 use crate::places::World;
 
@@ -52,7 +52,11 @@ pub fn finish_reduce<'env, T: Send + 'env>(
         spoiled: AtomicBool::new(false),
         invariant: PhantomData,
     });
-    finish(|s| body(s, &reducer));
+    let (initial, reducer) = shelter(|| {
+        let (initial, reducer) = (Guarded::new(initial), reducer);
+        finish(|s| body(s, &reducer));
+        (initial, reducer)
+    });
     assert!(
         !reducer.spoiled.load(Relaxed),
         "the combining function panicked, so offers are missing from the result"
@@ -67,7 +71,8 @@ pub fn finish_reduce<'env, T: Send + 'env>(
     let by_place = places
         .iter()
         .filter_map(|shelf| shelf.take_all().reduce(&combine));
-    by_place.chain(strays.into_inner()).fold(initial, &combine)
+    let strays = strays.into_inner().into_iter().map(Guarded::into_inner);
+    by_place.chain(strays).fold(initial.into_inner(), &combine)
 }
 
 /// Takes the values that the tasks of a [`finish_reduce`] offer.
@@ -93,7 +98,7 @@ pub struct Reducer<'env, T> {
     world: usize,
     places: Box<[Shelf<T>]>,
     /// Offers from threads with no seat in that runtime: at most one value for each at a time.
-    strays: Mutex<Vec<T>>,
+    strays: Mutex<Vec<Guarded<T>>>,
     /// Whether `combine` has unwound. The end of the finish orders the read after every write.
     spoiled: AtomicBool,
     invariant: PhantomData<fn(&'env ()) -> &'env ()>,
@@ -126,16 +131,17 @@ impl<T> Reducer<'_, T> {
         };
         // A loop, in case `combine` makes an offer of its own.
         while let Some(earlier) = slot.take() {
-            value = self.merge(earlier, value);
+            value = self.merge(earlier.into_inner(), value);
         }
-        slot.set(Some(value));
+        slot.set(Some(Guarded::new(value)));
     }
 
     #[cold]
     fn offer_stray(&self, value: T) {
         let earlier = self.strays.lock().pop();
+        let earlier = earlier.map(Guarded::into_inner);
         let value = earlier.into_iter().fold(value, |a, b| self.merge(a, b));
-        self.strays.lock().push(value);
+        self.strays.lock().push(Guarded::new(value));
     }
 
     #[inline]
@@ -154,7 +160,7 @@ impl<T> fmt::Debug for Reducer<'_, T> {
 }
 
 /// What one seat has been offered so far.
-struct Slot<T>(Cell<Option<T>>);
+struct Slot<T>(Cell<Option<Guarded<T>>>);
 
 // SAFETY: while the finish runs, only the thread in a seat uses that seat's slot, and the pool's
 // lock orders one such thread after another. Afterwards only the finish's caller has the slots.
@@ -196,6 +202,6 @@ impl<T> Shelf<T> {
     fn take_all(&self) -> impl Iterator<Item = T> {
         let rows = iter::successors(self.0.get(), |row| row.rest.0.get());
         rows.flat_map(|row| &row.slots)
-            .filter_map(|slot| slot.0.take())
+            .filter_map(|slot| slot.0.take().map(Guarded::into_inner))
     }
 }

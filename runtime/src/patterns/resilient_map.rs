@@ -1,9 +1,11 @@
 //! A map that outlives the places it runs on.
 
+use std::mem;
+
 use finish_protocols::Protocol;
 
 use super::{live_places, parallel};
-use crate::api::{Scope, context, finish_with, here};
+use crate::api::{Guarded, Scope, context, finish_with, here, pass_up, try_finish};
 use crate::base::error::{FailureKind, FinishError};
 use crate::base::place::Place;
 
@@ -48,10 +50,26 @@ pub fn resilient_map<'a, T: Sync, R: Send>(
     items: &'a [T],
     f: impl Fn(&'a T) -> R + Sync,
 ) -> Result<Vec<R>, FinishError> {
+    let places = live_places();
+    // This finish takes the panics of the destructors, if the results are dropped.
+    let outcome = try_finish(|_| {
+        let f = Guarded::new(f);
+        map_in_rounds(items, places, &*f).unwrap_or_else(|error| {
+            pass_up(error);
+            Vec::new()
+        })
+    });
+    Ok(outcome?.into_iter().map(Guarded::into_inner).collect())
+}
+
+fn map_in_rounds<'a, T: Sync, R: Send>(
+    items: &'a [T],
+    mut places: Vec<Place>,
+    f: &(impl Fn(&'a T) -> R + Sync),
+) -> Result<Vec<Guarded<R>>, FinishError> {
     let workers = context::with_world(|world| world.config.workers);
-    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
+    let mut results: Vec<Option<Guarded<R>>> = items.iter().map(|_| None).collect();
     loop {
-        let places = live_places();
         let mut missing: Vec<_> = items
             .iter()
             .zip(&mut results)
@@ -65,7 +83,7 @@ pub fn resilient_map<'a, T: Sync, R: Send>(
         // Not the runtime's protocol, which could be SPMD and forbid the way home.
         let round = finish_with(Protocol::Default, |s| {
             for (batch, &place) in missing.chunks_mut(size).zip(places.iter().cycle()) {
-                send_batch(s, place, batch, &f);
+                send_batch(s, place, batch, f);
             }
         });
         let Err(error) = round else {
@@ -75,7 +93,8 @@ pub fn resilient_map<'a, T: Sync, R: Send>(
             .failures()
             .iter()
             .all(|failure| failure.kind() == FailureKind::DeadPlace);
-        if !only_deaths || live_places().len() == places.len() {
+        let before = mem::replace(&mut places, live_places());
+        if !only_deaths || before.len() == places.len() {
             return Err(error);
         }
     }
@@ -85,13 +104,13 @@ pub fn resilient_map<'a, T: Sync, R: Send>(
 fn send_batch<'a, 's, T: Sync, R: Send>(
     scope: &Scope<'s>,
     place: Place,
-    batch: &'s mut [(&'a T, &mut Option<R>)],
+    batch: &'s mut [(&'a T, &mut Option<Guarded<R>>)],
     f: &'s (impl Fn(&'a T) -> R + Sync),
 ) {
     let home = here();
     scope.async_at(place, move |s| {
         let mut work: Vec<_> = batch.iter().map(|&(item, _)| (item, None)).collect();
-        parallel(&mut work).for_each(|(item, result)| *result = Some(f(item)));
+        parallel(&mut work).for_each(|(item, result)| *result = Some(Guarded::new(f(item))));
         s.async_at(home, move |_| {
             for ((_, slot), (_, result)) in batch.iter_mut().zip(work) {
                 **slot = result;

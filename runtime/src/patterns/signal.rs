@@ -1,9 +1,10 @@
 //! State that tasks wait on, with a stand-in, and without sleeping through a death.
 
+use std::mem;
 use std::time::Duration;
-use std::{mem, thread};
 
-use crate::api::{blocking, context};
+use crate::api::{blocking, context, may_halt};
+use crate::base::error::Failures;
 use crate::base::sync::{Mutex, Parker, Spin, Unparker};
 use crate::base::unwind;
 use crate::places::World;
@@ -102,7 +103,7 @@ impl<T> Signal<T> {
 }
 
 fn halt_if_dead(worker: Option<&Worker>) {
-    if worker.is_some_and(|worker| worker.pool().is_dead()) && !thread::panicking() {
-        unwind::halt(Vec::new());
+    if worker.is_some_and(|worker| worker.pool().is_dead()) && may_halt() {
+        unwind::halt(Failures::default());
     }
 }

@@ -133,14 +133,9 @@ impl World {
         self.is_resilient() && self.config.rank.is_none()
     }
 
-    /// Makes every place check each task before it runs it.
-    pub(crate) fn alert(&self) {
+    /// Makes every place check each task before it runs it, for good.
+    pub(super) fn alert(&self) {
         self.sites.iter().for_each(|site| site.pool.alert());
-    }
-
-    /// Undoes one `alert`.
-    pub(crate) fn end_alert(&self) {
-        self.sites.iter().for_each(|site| site.pool.end_alert());
     }
 
     /// Tells this world from every other that is alive.

@@ -1,10 +1,11 @@
 //! A pool's own queue: tasks from other places, and tasks that no deque can keep.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
+use std::mem;
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::atomic::Ordering::Relaxed;
-use std::{iter, mem};
 
+use super::queue::Queue;
 use super::task::{Lane, Task, TaskId};
 use super::tuning::{KEPT_ROOM, ROUND_PERIOD};
 use crate::base::sync::{AtomicBool, Mutex};
@@ -20,8 +21,8 @@ pub(crate) struct Inbox {
 #[derive(Default)]
 struct Queues {
     /// None of these is empty.
-    lanes: BTreeMap<Lane, VecDeque<Task>>,
-    spare: VecDeque<Task>,
+    lanes: BTreeMap<Lane, Queue>,
+    spare: Queue,
     /// The lane that the round last served.
     cursor: Lane,
     /// How often a task was taken with no other passed over for good.
@@ -34,6 +35,8 @@ pub(crate) enum Want {
     Any,
     /// Those that the finish of this lane waits for.
     Under(Lane),
+    /// Those of this very lane.
+    Of(Lane),
     /// The one of this lane that has this address.
     Named(Lane, TaskId),
     /// The deepest, if it is at least this deep.
@@ -66,10 +69,10 @@ impl Inbox {
             let group = task.group_ptr();
             let queue = lanes.entry(task.group().lane());
             let queue = queue.or_insert_with(|| mem::take(spare));
-            queue.push_back(task);
-            queue.extend(iter::from_fn(|| {
-                tasks.next_if(|task| task.group_ptr() == group)
-            }));
+            queue.push(task);
+            while let Some(task) = tasks.next_if(|task| task.group_ptr() == group) {
+                queue.push(task);
+            }
         }
         self.filled.store(!lanes.is_empty(), Relaxed);
     }
@@ -89,21 +92,25 @@ impl Inbox {
         // The usual case, which needs no search: a lone lane that stays.
         if lanes.len() == 1
             && let Some(queue) = lanes.values_mut().next()
-            && queue.len() > 1
-            && want.covers(&queue[0])
+            && queue.has_several()
+            && queue.front().is_some_and(|task| want.covers(task))
         {
             *served = served.wrapping_add(1);
-            return queue.pop_front();
+            return queue.pop();
         }
-        let (lane, index) = queues.find(want)?;
+        let lane = queues.find(want)?;
         if want == Want::Any && queues.is_round() {
             queues.cursor = lane;
         }
-        if want == Want::Any || (index == 0 && queues.lanes.len() == 1) {
+        let is_next = |queue: &Queue| queue.front().is_some_and(|task| want.covers(task));
+        if want == Want::Any || (queues.lanes.len() == 1 && queues.lanes.values().all(is_next)) {
             queues.served = queues.served.wrapping_add(1);
         }
         let queue = queues.lanes.get_mut(&lane)?;
-        let task = queue.remove(index);
+        let task = match want {
+            Want::Named(_, id) => queue.remove(id),
+            _ => queue.pop(),
+        };
         if queue.is_empty() {
             let emptied = queues.lanes.remove(&lane)?;
             if emptied.capacity() <= KEPT_ROOM {
@@ -122,8 +129,8 @@ impl Queues {
         self.served.is_multiple_of(ROUND_PERIOD)
     }
 
-    /// The lane and the index of the task to take.
-    fn find(&self, want: Want) -> Option<(Lane, usize)> {
+    /// The lane of the task to take.
+    fn find(&mut self, want: Want) -> Option<Lane> {
         let from = |depth| self.lanes.range(Lane { depth, root: 0 }..);
         let (&lane, _) = match want {
             Want::Any if self.is_round() => {
@@ -132,12 +139,14 @@ impl Queues {
             }
             Want::Any => self.lanes.last_key_value()?,
             Want::Deepest(depth) => from(depth).next_back()?,
-            Want::Under(root) => {
-                from(root.depth).find(|(_, tasks)| tasks[0].group().is_under(root))?
+            Want::Under(root) => from(root.depth)
+                .find(|(_, tasks)| tasks.front().is_some_and(|task| want.covers(task)))?,
+            Want::Of(lane) => self.lanes.get_key_value(&lane)?,
+            Want::Named(lane, id) => {
+                return self.lanes.get_mut(&lane)?.contains(id).then_some(lane);
             }
-            Want::Named(lane, id) => return Some((lane, id.index_in(self.lanes.get(&lane)?)?)),
         };
-        Some((lane, 0))
+        Some(lane)
     }
 }
 
@@ -148,6 +157,7 @@ impl Want {
         match self {
             Self::Any => true,
             Self::Under(root) => task.group().is_under(root),
+            Self::Of(lane) => task.group().lane() == lane,
             Self::Named(_, id) => task.id() == id,
             Self::Deepest(depth) => task.group().depth() >= depth,
         }

@@ -5,6 +5,8 @@
 //! | [`task`] | Erased closures, their memory, and the groups that count them |
 //! | [`deque`] | A thread's queue, which is private until another thread asks |
 //! | [`inbox`] | The pool's queue, for tasks that no deque can keep |
+//! | [`limit`] | The tasks that a finish's limit holds back |
+//! | [`queue`] | Tasks in order, of which any can be taken by its address |
 //! | [`worker`] | A thread's own side: spawning, waiting and looking for work |
 //! | [`pool`] | Which threads run, sleep or are added |
 //! | [`monitor`] | All that depends on time |
@@ -13,15 +15,18 @@
 
 pub(crate) mod deque;
 mod inbox;
+mod limit;
 pub(crate) mod monitor;
 mod pool;
+mod queue;
 pub(crate) mod task;
 mod tuning;
 mod worker;
 
+pub(crate) use limit::Limit;
 pub(crate) use monitor::Monitor;
 pub(crate) use pool::Pool;
-pub(crate) use task::{Count, Fate, Group, Header, Kind, Task, TaskId};
+pub(crate) use task::{Arena, Count, Fate, Group, Header, Kind, Rules, Task, TaskId};
 pub(crate) use worker::{Fork, Frame, Key, Outcome, Receipt, Worker, current};
 
 use std::any::Any;

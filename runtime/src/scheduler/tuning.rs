@@ -10,10 +10,17 @@ pub(super) const MOST_SHARED: usize = 128;
 /// The most tasks that an owner makes private again at once: enough to outweigh the lock, which a
 /// thief may be using too.
 pub(super) const MOST_RECLAIMED: usize = 32;
+/// The most tasks of a deque that a wait for one of them looks at. Beyond that they move to the inbox,
+/// which keeps an index.
+pub(super) const MOST_SEARCHED: usize = 64;
 /// The bytes in which a deque keeps its newest tasks: some hundreds, and half a first-level cache.
 pub(super) const BUFFER: usize = 16 << 10;
 /// The room, in tasks, that an empty queue may keep. What a burst added beyond it is freed.
 pub(super) const KEPT_ROOM: usize = 1024;
+
+/// At every so many levels of nesting, a group notes what a walk up its chain has found. So a deep
+/// chain isn't walked for each task, and a shallow one costs no memory.
+pub(super) const NOTE_PERIOD: u32 = 32;
 
 // Fairness.
 
@@ -51,6 +58,20 @@ pub(super) const BUSY_SHARE: u32 = 4;
 pub(super) const LOOKS_ASLEEP: u32 = 2;
 /// Where the system doesn't tell: how many looks a thread may let pass with no sign of life.
 pub(super) const LOOKS_SILENT: u32 = 12;
+/// How many threads may be running or stuck, for each turn, before stand-ins are rationed. Twice
+/// keeps the workers busy through short waits, and near the count that the user planned for.
+pub(super) const ACTIVE_PER_TURN: usize = 2;
+/// After how many looks with no task ending or computing a pool may be deadlocked: half a second.
+pub(super) const LOOKS_STILL: u32 = 125;
+/// After how many looks a stuck task may be waiting for a queued one, though others move: 2 s.
+pub(super) const LOOKS_LASTING: u32 = 500;
+/// The looks between two rationed stand-ins in the first case: about 35 a second, so that a pause
+/// of some seconds doesn't fill the cap.
+pub(super) const RATION_STILL: u32 = 7;
+/// In the second: 4 a second.
+pub(super) const RATION_LASTING: u32 = 60;
+/// Otherwise: 10 s. A task that polls, and runs tasks of its own meanwhile, looks like progress.
+pub(super) const RATION_MOVING: u32 = 2500;
 /// How many looks a pool stands still at its cap before the user is told: half a second.
 pub(super) const LOOKS_STALLED: u32 = 125;
 

@@ -280,3 +280,57 @@ fn an_error_that_passes_through_outermost_joins_is_printed_once() {
     let stderr = outcome.success().stderr;
     assert_eq!(stderr.matches("2 failures").count(), 1, "{stderr}");
 }
+
+#[test]
+fn a_remote_panic_keeps_its_place_past_clean_ups_that_fail() {
+    let clean_ups: [fn(); 2] = [|| fail("clean-up"), || at(P2, || fail("clean-up"))];
+    for (clean_up, place) in clean_ups.into_iter().zip([P0, P2]) {
+        run(pool(3, 1), move |_| {
+            let mut inner = Vec::new();
+            let outer = try_finish(|_| {
+                let _guard = OnDrop::new(|| inner = failures(try_finish(|_| clean_up())));
+                at(P1, || fail("remote"))
+            });
+            assert_eq!(failures(outer), [panicked(P1, "remote")]);
+            assert_eq!(inner, [panicked(place, "clean-up")]);
+        });
+    }
+}
+
+#[test]
+fn an_errors_text_counts_like_failures() {
+    fn texts(count: usize, message: fn(usize) -> String) -> (String, String) {
+        let item = |index| std::panic::resume_unwind(Box::new(message(index)));
+        let items = async_finish::parallel(0..count).across_places();
+        let error = try_finish(|_| items.for_each(item)).unwrap_err();
+        assert_eq!(error.failures().len(), count);
+        (error.to_string(), format!("{error:?}"))
+    }
+    run(pool(2, 1), |_| {
+        let (text, debug) = texts(20_000, |_| "broken pipe".to_owned());
+        let line = |place| format!("\n  a task panicked at {place}: broken pipe (10000 times)");
+        assert_mentions(&text, &["20000 failures:", &line(P0), &line(P1)]);
+        assert!(text.lines().count() == 3 && debug.len() < 300, "{debug}");
+
+        let (text, _) = texts(20_000, |index| format!("no item {index}"));
+        assert_mentions(&text, &["no item ", "(20000 like this, at 2 places)"]);
+        assert_eq!(text.lines().count(), 2);
+
+        let (text, debug) = texts(26, |index| char::from(b'a' + index as u8).to_string());
+        assert!(
+            text.ends_with("\n  and 16 more") && text.lines().count() == 12,
+            "{text}"
+        );
+        assert!(debug.ends_with("more: 16 }"), "{debug}");
+    });
+}
+
+#[test]
+fn a_failure_inside_an_outermost_loop_is_printed_once() {
+    let outcome = subprocess(&[], || {
+        let two = |_| finish(|s| (0..2).for_each(|_| s.spawn(|_| fail("inner"))));
+        let error: FinishError = payload_of(|| async_finish::parallel(0..3).for_each(two));
+        assert_eq!(error.failures().len(), 6);
+    });
+    assert_eq!(outcome.success().stderr.matches("the finish at").count(), 1);
+}

@@ -164,3 +164,18 @@ pub fn assert_mentions(text: &str, parts: &[&str]) {
         assert!(text.contains(part), "{part:?} is missing from:\n{text}");
     }
 }
+
+/// Panics without the hook, which would print each of a great many.
+pub fn fail(message: &'static str) {
+    panic::resume_unwind(Box::new(message))
+}
+
+pub fn nap(milliseconds: u64) {
+    thread::sleep(Duration::from_millis(milliseconds));
+}
+
+/// Computes for this long.
+pub fn spin(microseconds: u64) {
+    let start = Instant::now();
+    while start.elapsed() < Duration::from_micros(microseconds) {}
+}

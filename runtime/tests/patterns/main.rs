@@ -11,6 +11,7 @@ mod footprint;
 mod future_graphs;
 mod futures;
 mod hooks;
+mod loop_options;
 mod loops;
 mod reduce;
 mod resilient_map;

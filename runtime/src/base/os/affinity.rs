@@ -1,5 +1,25 @@
 //! Which CPUs a thread may run on. Only Linux is asked; elsewhere no CPU is known.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+
+/// How many threads the calling one can keep busy, within its affinity and its container's quota.
+pub(crate) fn usable_cpus() -> usize {
+    /// How many CPUs the first caller was allowed. A lone value, so it has no ordering.
+    static FIRST: AtomicUsize = AtomicUsize::new(0);
+
+    // Under a quota, num_cpus rounds up, overlooks the groups above the process's own, and keeps
+    // its first answer for every thread. So std bounds it, and replaces an answer that is too low.
+    let allowed = allowed_cpus().len();
+    let first = FIRST.compare_exchange(0, allowed, Relaxed, Relaxed);
+    let is_stale = first.is_err_and(|first| first < allowed);
+    match thread::available_parallelism() {
+        Ok(bound) if is_stale => bound.get(),
+        Ok(bound) => num_cpus::get().min(bound.get()),
+        Err(_) => num_cpus::get(),
+    }
+}
+
 /// The CPUs that the calling thread may use, in order.
 #[cfg(target_os = "linux")]
 pub(crate) fn allowed_cpus() -> Vec<usize> {

@@ -2,34 +2,89 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::ptr;
 
 /// Keeps a stack with no limit from growing until memory runs out.
 const MAX_BUDGET: usize = 256 << 20;
 
-/// The address at which half of the calling thread's stack is used. Stacks grow down.
+/// The address at which the calling thread has used half of its stack, or has only `needed` bytes
+/// left. Stacks grow down.
 ///
 /// Where the system doesn't tell, the stack is taken to have `assumed_size` bytes left.
-pub(crate) fn stack_floor(assumed_size: usize) -> usize {
+pub(crate) fn stack_floor(assumed_size: usize, needed: usize) -> usize {
     thread_local! {
-        /// Zero until known. Asking is slow: for the main thread, libc reads a file.
-        static FLOOR: Cell<usize> = const { Cell::new(0) };
+        /// Asking is slow: for the main thread, libc reads a file.
+        static STACK: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
     }
-    let halfway = |stack: Range<usize>| stack.end - (stack.len() / 2).min(MAX_BUDGET);
+    if STACK.get().is_none() {
+        let thread_local = STACK.with(|cell| ptr::from_ref(cell).addr());
+        STACK.set(bounds().map(|stack| match stack.contains(&thread_local) {
+            true => (
+                stack.start,
+                stack.end - thread_locals_size().min(stack.len()),
+            ),
+            false => (stack.start, stack.end),
+        }));
+    }
+    let here = (&raw const assumed_size).addr();
+    let (low, high) = (STACK.get()).unwrap_or((here.saturating_sub(assumed_size), here));
+    let halfway = high - ((high - low) / 2).min(MAX_BUDGET);
+    halfway.max(low.saturating_add(needed))
+}
 
-    if FLOOR.get() == 0 {
-        let Some(stack) = bounds() else {
-            let here = (&raw const assumed_size).addr();
-            return halfway(here.saturating_sub(assumed_size)..here);
-        };
-        FLOOR.set(halfway(stack));
+/// The bytes that thread-locals may take from the top of each new thread's stack, as with glibc.
+#[cfg(all(target_os = "linux", not(miri)))]
+pub(crate) fn thread_locals_size() -> usize {
+    use std::ffi::{c_int, c_void};
+    use std::slice;
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    /// # Safety
+    ///
+    /// The loader passes an object's description, and `total` is a `usize` that nothing else uses.
+    unsafe extern "C" fn add(
+        object: *mut libc::dl_phdr_info,
+        _: usize,
+        total: *mut c_void,
+    ) -> c_int {
+        // SAFETY: promised by the caller.
+        let object = unsafe { &*object };
+        if !object.dlpi_phdr.is_null() {
+            // SAFETY: the description says where the object's headers are, and how many.
+            let headers =
+                unsafe { slice::from_raw_parts(object.dlpi_phdr, object.dlpi_phnum.into()) };
+            let segments = headers
+                .iter()
+                .filter(|header| header.p_type == libc::PT_TLS);
+            let size: usize = segments
+                .map(|tls| (tls.p_memsz + tls.p_align) as usize)
+                .sum();
+            // SAFETY: promised by the caller.
+            unsafe { *total.cast::<usize>() += size };
+        }
+        0
     }
-    FLOOR.get()
+
+    /// Zero until known. Any answer will do, so it has no ordering.
+    static SIZE: AtomicUsize = AtomicUsize::new(0);
+    if SIZE.load(Relaxed) == 0 {
+        let mut total = 0_usize;
+        // SAFETY: `add` is given what it asks for.
+        unsafe { libc::dl_iterate_phdr(Some(add), (&raw mut total).cast()) };
+        SIZE.store(total, Relaxed);
+    }
+    SIZE.load(Relaxed)
+}
+
+#[cfg(not(all(target_os = "linux", not(miri))))]
+pub(crate) fn thread_locals_size() -> usize {
+    0
 }
 
 #[cfg(target_os = "linux")]
 fn bounds() -> Option<Range<usize>> {
     let mut attributes = std::mem::MaybeUninit::uninit();
-    let (mut low, mut size) = (std::ptr::null_mut(), 0);
+    let (mut low, mut size) = (ptr::null_mut(), 0);
     // SAFETY: `pthread_self` has no preconditions.
     let thread = unsafe { libc::pthread_self() };
     // SAFETY: the thread is alive, and `attributes` has room for the result.

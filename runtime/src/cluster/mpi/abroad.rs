@@ -17,6 +17,7 @@ use crate::scheduler::{Fate, Frame, Group, Header, Task};
 
 /// Sends a task to a place that `must_send_to` has approved.
 #[inline]
+#[track_caller]
 pub(in crate::cluster) fn send<T: RemoteTask>(
     scope: &Scope<'_>,
     place: Place,
@@ -24,6 +25,11 @@ pub(in crate::cluster) fn send<T: RemoteTask>(
     ticket: Option<Ticket>,
 ) {
     let frame = scope.frame();
+    assert!(
+        frame.limit().is_none() && !frame.group().fails_fast(),
+        "cannot send a task to {place}, which is in another process, under a finish with `limit` or \
+         `fail_fast`; spawn a task here that uses `call`"
+    );
     let mut traveller = Traveller::blank(ticket);
     // The other rank could not tell that the task of a cancelled finish is to be dropped.
     let is_cancelled = frame.worker().pool().is_alert() && scope.is_cancelled();

@@ -91,7 +91,7 @@ impl Session<'_> {
     ///
     /// `MPI_Abort` will not do: after a death, it leaves `mpirun --enable-recovery` hanging.
     fn abort_job(&mut self, dead: Place, reason: &str) -> ! {
-        unwind::warn(format_args!(
+        unwind::last_words(format_args!(
             "error: rank {} {reason}; the job ends, as its protocol is {}, and only place0 and \
              optimistic survive a death",
             dead.index(),
@@ -121,7 +121,7 @@ impl Session<'_> {
 
     pub(super) fn quit(&self, reason: &str) -> ! {
         let rank = self.cluster.here.index();
-        unwind::warn(format_args!("error: rank {rank} exits, as {reason}"));
+        unwind::last_words(format_args!("error: rank {rank} exits, as {reason}"));
         self.exit()
     }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::base::error::{Failure, FailureKind};
+use crate::base::error::{Failure, FailureKind, Failures};
 use crate::base::place::Place;
 use crate::base::unwind;
 
@@ -10,11 +10,11 @@ use crate::base::unwind;
 ///
 /// They are encoded under the driver's lock, where the user's destructors must not run.
 #[inline]
-pub(super) fn make_portable(failures: Vec<Failure>) -> Vec<Failure> {
+pub(super) fn make_portable(failures: Failures) -> Failures {
     if failures.is_empty() {
         return failures;
     }
-    let copies = Vec::from_iter(
+    let copies = Failures::from_iter(
         failures
             .iter()
             .map(|failure| Portable::of(failure).revive()),
@@ -71,5 +71,17 @@ impl Serialize for Failure {
 impl<'de> Deserialize<'de> for Failure {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Portable::deserialize(deserializer).map(Portable::revive)
+    }
+}
+
+impl Serialize for Failures {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+impl<'de> Deserialize<'de> for Failures {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Vec::<Failure>::deserialize(deserializer).map(Self::from_iter)
     }
 }

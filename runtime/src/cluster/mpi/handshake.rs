@@ -1,8 +1,6 @@
 //! Settling the settings of a job's ranks. Either all start, or all refuse for the same reason.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::num::NonZero;
-use std::thread;
 
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Root};
@@ -41,7 +39,7 @@ pub(super) fn start(world: &SimpleCommunicator, builder: Builder) -> Result<Runt
 
 /// Fits the settings to this rank, and checks them.
 fn settle(world: &SimpleCommunicator, mut builder: Builder) -> Result<Config, String> {
-    let cpus = thread::available_parallelism().map_or(1, NonZero::get) / neighbours(world);
+    let cpus = os::usable_cpus() / neighbours(world);
     let config = &mut builder.config;
     config.places = world.size() as usize;
     config.rank = Some(Place::new(world.rank() as usize));
@@ -49,7 +47,7 @@ fn settle(world: &SimpleCommunicator, mut builder: Builder) -> Result<Config, St
 
     let checked = if !config.latency.is_zero() {
         Err("latency is set, which only simulates a network between in-process places".to_owned())
-    } else if !config.cpus.is_empty() {
+    } else if config.pin_places {
         Err("pin_places is set, but it is the launcher that binds ranks to CPUs".to_owned())
     } else {
         builder.check().map_err(|error| error.to_string())

@@ -32,7 +32,7 @@ use crossbeam_utils::CachePadded;
 
 pub(super) use job::launch;
 
-use crate::base::error::Failure;
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::sync::{AtomicBool, AtomicUsize, Mutex, Unparker};
 use crate::places::transport::{Direct, Followup, Letter, Transport};
@@ -143,7 +143,7 @@ impl Transport for Cluster {
         self.hand_over();
     }
 
-    fn export(&self, failures: Vec<Failure>) -> Vec<Failure> {
+    fn export(&self, failures: Failures) -> Failures {
         failures::make_portable(failures)
     }
 

@@ -15,7 +15,7 @@ use super::Ticket;
 use super::abroad::Traveller;
 use super::census::Counters;
 use super::link::FRAME;
-use crate::base::error::Failure;
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::places::transport::{Cargo, Parcel};
 
@@ -28,7 +28,7 @@ const KEPT: usize = 4 * FRAME;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Packet {
-    Letter(Message<Parcel, Failure>),
+    Letter(Message<Parcel, Failures>),
     /// The value of a call, in place of its task.
     Answer(Ticket, Box<Traveller>),
     Control(Control),

@@ -1,15 +1,17 @@
 //! Parallel loops.
 
 mod items;
+mod piece;
 mod run;
+mod tree;
 
 use std::fmt;
 
 pub use items::Items;
 
-use super::live_places;
-use crate::api::finish;
-use items::{Chunks, Enumerate, Split};
+use crate::api::Finish;
+use items::{Chunks, Enumerate};
+use tree::Link;
 
 /// Starts a parallel loop over a range of integers, or over a slice, vector or array.
 ///
@@ -17,7 +19,8 @@ use items::{Chunks, Enumerate, Split};
 /// caller's place unless it is sent [`across_places`](Parallel::across_places).
 ///
 /// Every item is visited, even if some panic, and every panic is reported. Items that are next
-/// to each other may run one after another, so they must not wait for each other.
+/// to each other may run one after another, so they must not wait for each other unless the
+/// [`grain`](Parallel::grain) is 1.
 ///
 /// # Examples
 ///
@@ -33,7 +36,7 @@ use items::{Chunks, Enumerate, Split};
 pub fn parallel<I: Items>(items: I) -> Parallel<I> {
     Parallel {
         items,
-        across_places: false,
+        options: Options::default(),
     }
 }
 
@@ -41,7 +44,14 @@ pub fn parallel<I: Items>(items: I) -> Parallel<I> {
 #[must_use = "a loop does nothing until `for_each` or `map_reduce` runs it"]
 pub struct Parallel<I> {
     items: I,
+    options: Options,
+}
+
+#[derive(Debug, Default)]
+struct Options {
+    finish: Finish,
     across_places: bool,
+    grain: Option<usize>,
 }
 
 impl<I: Items> Parallel<I> {
@@ -61,11 +71,69 @@ impl<I: Items> Parallel<I> {
     /// assert_eq!(owners, [0, 0, 1, 1, 2, 2]);
     /// # Ok::<(), async_finish::BuildError>(())
     /// ```
-    pub fn across_places(self) -> Self {
-        Self {
-            across_places: true,
-            ..self
-        }
+    pub fn across_places(mut self) -> Self {
+        self.options.across_places = true;
+        self
+    }
+
+    /// Keeps at most `items` under way at once, at all places, blocked or not.
+    ///
+    /// Items that block get stand-ins at once up to the limit, which may therefore exceed the workers.
+    ///
+    /// # Panics
+    ///
+    /// If `items` is zero.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let request = |_| std::thread::sleep(std::time::Duration::from_millis(10));
+    /// // Twenty requests at a time, however many CPUs there are.
+    /// async_finish::parallel(0..100).limit(20).for_each(request);
+    /// ```
+    #[track_caller]
+    pub fn limit(mut self, items: usize) -> Self {
+        self.options.finish = self.options.finish.limit(items);
+        self
+    }
+
+    /// Cuts the loop into pieces of at most `items`, each of which another worker can take.
+    ///
+    /// Their results are combined in a tree that depends only on the loop's length and `items`. So a
+    /// floating-point sum is the same in every run, on any number of workers and places.
+    ///
+    /// # Panics
+    ///
+    /// If `items` is zero.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let term = |n| 1.0 / f64::from(n);
+    /// let sum = || async_finish::parallel(1..100_000).grain(1000).map_reduce(term, |a, b| a + b);
+    /// assert_eq!(sum(), sum());
+    /// ```
+    #[track_caller]
+    pub fn grain(mut self, items: usize) -> Self {
+        assert!(items > 0, "the grain is 0, but must be at least 1");
+        self.options.grain = Some(items);
+        self
+    }
+
+    /// Starts no item after the first failure. Items that are under way go on, and can ask
+    /// [`is_cancelled`](crate::is_cancelled). Every failure that does happen is still reported.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{parallel, try_finish};
+    ///
+    /// let all = parallel(0..u64::from(u32::MAX)).fail_fast();
+    /// assert!(try_finish(|_| all.for_each(|n| assert!(n < 1000))).is_err());
+    /// ```
+    pub fn fail_fast(mut self) -> Self {
+        self.options.finish = self.options.finish.fail_fast();
+        self
     }
 
     /// Pairs each item with its position.
@@ -102,7 +170,7 @@ impl<I: Items> Parallel<I> {
     fn adapt<J>(self, adaptor: impl FnOnce(I::Chunk) -> J) -> Parallel<J> {
         Parallel {
             items: adaptor(self.items.into_chunk()),
-            across_places: self.across_places,
+            options: self.options,
         }
     }
 
@@ -110,7 +178,7 @@ impl<I: Items> Parallel<I> {
     ///
     /// # Panics
     ///
-    /// As [`finish`] does, if any call panics or a place dies with its block. Also if a range
+    /// As [`finish`](crate::finish) does, if any call panics or a place dies with its block. Also if a range
     /// has more than `usize::MAX` items.
     ///
     /// # Examples
@@ -122,7 +190,13 @@ impl<I: Items> Parallel<I> {
     /// ```
     #[track_caller]
     pub fn for_each(self, f: impl Fn(I::Item) + Sync) {
-        self.map_reduce(f, |(), ()| ());
+        run::run(
+            self.items.into_chunk(),
+            &self.options,
+            f,
+            |(), ()| (),
+            Link::Nowhere,
+        );
     }
 
     /// Maps every item and combines the results, or returns `None` if there are no items.
@@ -131,7 +205,7 @@ impl<I: Items> Parallel<I> {
     ///
     /// # Panics
     ///
-    /// As [`finish`] does, if any call panics or a place dies with its block. Also if a range
+    /// As [`finish`](crate::finish) does, if any call panics or a place dies with its block. Also if a range
     /// has more than `usize::MAX` items.
     ///
     /// # Examples
@@ -146,31 +220,23 @@ impl<I: Items> Parallel<I> {
         map: impl Fn(I::Item) -> T + Sync,
         reduce: impl Fn(T, T) -> T + Sync,
     ) -> Option<T> {
-        let (map, reduce) = (&map, &reduce);
-        let mut rest = self.items.into_chunk();
-        if !self.across_places {
-            return run::here(rest, map, reduce);
-        }
-        let places = live_places();
-        let mut results: Vec<Option<T>> = places.iter().map(|_| None).collect();
-        finish(|s| {
-            for (i, (&place, result)) in places.iter().zip(&mut results).enumerate() {
-                let length = rest.length().div_ceil(places.len() - i);
-                let block;
-                (block, rest) = rest.split_at(length);
-                if length > 0 {
-                    s.async_at(place, move |_| *result = run::here(block, map, reduce));
-                }
-            }
-        });
-        results.into_iter().flatten().reduce(reduce)
+        run::run(
+            self.items.into_chunk(),
+            &self.options,
+            map,
+            reduce,
+            Link::Top,
+        )
     }
 }
 
 impl<I> fmt::Debug for Parallel<I> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Parallel")
-            .field("across_places", &self.across_places)
+            .field("across_places", &self.options.across_places)
+            .field("limit", &self.options.finish.limit)
+            .field("grain", &self.options.grain)
+            .field("fail_fast", &self.options.finish.fails_fast)
             .finish_non_exhaustive()
     }
 }

@@ -25,7 +25,7 @@ pub(crate) use root::{is_local, tag};
 pub(super) use step::{follow_up, read_mail};
 pub(super) use visit::end_visit;
 
-use crate::base::error::Failure;
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::sync::Mutex;
 use crate::places::transport::{Cargo, Letter, Parcel, Pile};
@@ -40,7 +40,7 @@ use visit::{Run, Visit};
 pub(crate) struct Driver(Mutex<Ledger>);
 
 struct Ledger {
-    node: Node<Parcel, Failure>,
+    node: Node<Parcel, Failures>,
     books: Books,
 }
 
@@ -114,7 +114,7 @@ pub(crate) fn send(world: &World, frame: &Frame, target: Place, cargo: Cargo) {
 /// `group` is alive, and has a running task or body.
 unsafe fn record_of(
     group: *const Group,
-    node: &mut Node<Parcel, Failure>,
+    node: &mut Node<Parcel, Failures>,
     step: &mut Step<'_>,
 ) -> RecordId {
     let world = step.world;

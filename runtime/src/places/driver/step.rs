@@ -7,9 +7,9 @@ use finish_protocols::{Effects, FinishId, Message, Node, PlaceId, RecordId};
 use smallvec::SmallVec;
 
 use super::{Books, Ledger, Remote, let_go, visit};
-use crate::base::error::Failure;
+use crate::base::error::{Failure, Failures};
 use crate::base::place::Place;
-use crate::base::unwind::{self, AbortOnUnwind};
+use crate::base::unwind::AbortOnUnwind;
 use crate::places::transport::{Followup, KEPT_ROOM, Letter, Parcel};
 use crate::places::{Site, World};
 
@@ -21,11 +21,10 @@ pub(super) struct Step<'a> {
     chores: &'a mut Chores,
 }
 
-/// What must wait until no driver is locked: another place's driver, and user code.
+/// What must wait until no driver is locked: another place's driver, and waking threads.
 #[derive(Default)]
 struct Chores {
     followups: SmallVec<[(Place, Followup); 4]>,
-    void: Vec<Failure>,
 }
 
 /// Runs `event` on a place's machines, and then all that follows from it.
@@ -33,12 +32,12 @@ struct Chores {
 pub(super) fn step<R>(
     world: &World,
     site: &Site,
-    event: impl FnOnce(&mut Node<Parcel, Failure>, &mut Step<'_>) -> R,
+    event: impl FnOnce(&mut Node<Parcel, Failures>, &mut Step<'_>) -> R,
 ) -> R {
     let guard = AbortOnUnwind;
     let mut chores = Chores::default();
     let result = chores.locked(world, site, event);
-    if !chores.followups.is_empty() || !chores.void.is_empty() {
+    if !chores.followups.is_empty() {
         chores.finish(world);
     }
     guard.disarm();
@@ -73,7 +72,7 @@ impl Chores {
         &mut self,
         world: &World,
         site: &Site,
-        event: impl FnOnce(&mut Node<Parcel, Failure>, &mut Step<'_>) -> R,
+        event: impl FnOnce(&mut Node<Parcel, Failures>, &mut Step<'_>) -> R,
     ) -> R {
         let Ledger { node, books } = &mut *site.driver.0.lock();
         let result = event(
@@ -104,9 +103,6 @@ impl Chores {
                 Followup::Read | Followup::Nothing => {}
             }
         }
-        if !self.void.is_empty() {
-            unwind::void(mem::take(&mut self.void));
-        }
     }
 
     fn read(&mut self, world: &World, site: &Site) -> usize {
@@ -126,9 +122,9 @@ impl Chores {
     }
 }
 
-impl Effects<Parcel, Failure> for Step<'_> {
+impl Effects<Parcel, Failures> for Step<'_> {
     #[inline]
-    fn send(&mut self, to: PlaceId, message: Message<Parcel, Failure>) {
+    fn send(&mut self, to: PlaceId, message: Message<Parcel, Failures>) {
         let (from, to) = (self.site.pool.place, Place::from_id(to));
         self.books.messages += 1;
         let followup = self
@@ -147,11 +143,15 @@ impl Effects<Parcel, Failure> for Step<'_> {
         visit::admit(self.books, None, parcel);
     }
 
-    fn void(&mut self, failures: Vec<Failure>) {
-        self.chores.void.extend(failures);
+    /// So is a payload's, and this thread may be the one that carries the place's mail.
+    fn void(&mut self, failures: Vec<Failures>) {
+        let mut failures = Failures::from_iter(failures);
+        if failures.has_foreign_payload() {
+            visit::admit_void(self.books, failures);
+        }
     }
 
-    fn release(&mut self, finish: FinishId, mut failures: Vec<Failure>, dead: Vec<PlaceId>) {
+    fn release(&mut self, finish: FinishId, failures: Vec<Failures>, dead: Vec<PlaceId>) {
         let root = self
             .books
             .roots
@@ -160,12 +160,12 @@ impl Effects<Parcel, Failure> for Step<'_> {
         self.books.last_sender = None;
         // SAFETY: the protocol's hold keeps the root alive.
         let group = unsafe { &*root };
-        failures.extend(
-            dead.into_iter()
-                .map(|id| Failure::dead_place(Place::from_id(id))),
-        );
+        let mut failures = Failures::from_iter(failures);
+        for id in dead {
+            failures.push(Failure::dead_place(Place::from_id(id)));
+        }
         if !failures.is_empty() {
-            group.fail(failures);
+            group.record(failures);
         }
         if cfg!(debug_assertions) {
             // Ordering: pairs with `assert_unreleased`, which must see the deaths before this.

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::btree_map::Entry;
+use std::mem;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Acquire;
 
@@ -9,11 +10,12 @@ use finish_protocols::{FinishId, Protocol, RecordId};
 
 use super::step::step;
 use super::{Books, Remote, let_go, root};
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::unwind;
 use crate::places::transport::{Cargo, Parcel};
 use crate::places::{Site, World};
-use crate::scheduler::{Group, Kind};
+use crate::scheduler::{Arena, Group, Kind, Task};
 
 /// Tasks that arrived under one record, and their local descendants.
 ///
@@ -91,6 +93,22 @@ pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel)
     books.arrivals.push(task);
 }
 
+/// Has a worker drop failures that no finish will report, as a lost task with no root.
+pub(super) fn admit_void(books: &mut Books, failures: Failures) {
+    struct Void(Failures);
+
+    impl Drop for Void {
+        fn drop(&mut self) {
+            unwind::void(mem::take(&mut self.0));
+        }
+    }
+
+    let (void, visit) = (Void(failures), start_run(books, None, ptr::null(), 1, None));
+    // SAFETY: the visit counts the task, which borrows nothing.
+    let task = unsafe { Task::new::<false, _>(&Arena::new(), visit.cast(), move |_| drop(void)) };
+    books.arrivals.push(task);
+}
+
 /// Returns a visit that has a unit for one more task of `record`, whose root is `root`.
 fn start_run(
     books: &mut Books,
@@ -103,7 +121,7 @@ fn start_run(
     let start = || -> *const Visit {
         let kind = record.map_or(Kind::Lost, |_| Kind::Visit);
         Box::into_raw(Box::new(Visit {
-            // SAFETY: the root waits for the visit's report or for its leases, and gave its depth.
+            // SAFETY: any root waits for the visit's report or for its leases, and gave its depth.
             group: unsafe { Group::visit(kind, root, depth, root::tag(protocol)) },
             record,
             arrivals: Cell::new(1),
@@ -144,6 +162,11 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
     // SAFETY: the count was zero, so all the visit's tasks have ended.
     let failures = unsafe { visit.group.take_extra() };
     let failures = world.transport.export(failures);
+    let has_leases = world.has_leases() && !root.is_null();
+    if has_leases && (visit.record.is_none() || site.pool.is_dead()) {
+        // The store has heard of the death, so the finish will report these tasks as lost.
+        site.pool.cancel_if_fails_fast(&visit.group);
+    }
 
     if let Some(record) = visit.record {
         step(world, site, |node, step| {
@@ -155,18 +178,20 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
             if cfg!(debug_assertions) && world.is_resilient() {
                 assert_unreleased(world, site, &visit.group);
             }
+            // As one item, which the protocol passes on without a look inside.
+            let failures = Vec::from_iter((!failures.is_empty()).then_some(failures));
             node.end(record, visit.arrivals.get(), failures, step);
         });
-    } else if site.pool.is_dead() {
+    } else if site.pool.is_dead() || root.is_null() {
         unwind::void(failures);
     } else if !failures.is_empty() {
         // SAFETY: only a death loses a task, so it has a lease, which keeps the root alive.
-        unsafe { &*root }.fail(failures);
+        unsafe { &*root }.record(failures);
     }
 
     // SAFETY: `start_run` boxed the visit, and it is out of the books.
     let visit = unsafe { Box::from_raw(pointer.cast_mut()) };
-    if world.has_leases() {
+    if has_leases {
         // SAFETY: each arrival came with a lease.
         unsafe { let_go(root, visit.arrivals.get()) };
     }
@@ -223,8 +248,8 @@ fn finish_around(root: &Group) -> Option<FinishId> {
     // SAFETY: it is a parent pointer, and a group's parent outlives it.
     let visit = unsafe { Visit::of(outer.as_ptr()) }?;
     let record = visit.record.or_else(|| {
-        // SAFETY: only a closure is admitted without a record, and its root outlives its visit.
-        root::record(unsafe { &*visit.group.finish() })
+        // SAFETY: a visit's root, if it has one, outlives it.
+        root::record(unsafe { visit.group.finish().as_ref() }?)
     });
     record.map(RecordId::finish)
 }

@@ -16,7 +16,7 @@ pub(super) use pile::Pile;
 
 use super::{Stats, World, driver};
 use crate::base::config::Config;
-use crate::base::error::Failure;
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::sync::JoinHandle;
 use crate::scheduler::{Group, Task};
@@ -46,7 +46,7 @@ pub(crate) trait Packed: Any + Send {
 
 pub(crate) struct Letter {
     pub(crate) from: Place,
-    pub(crate) message: Message<Parcel, Failure>,
+    pub(crate) message: Message<Parcel, Failures>,
 }
 
 /// Carries letters, keeping their order between each pair of places and no other order.
@@ -71,7 +71,7 @@ pub(crate) trait Transport: Any + Send + Sync {
     fn stop_polling(&self) {}
 
     /// Readies a visit's failures for their way home. No lock is held.
-    fn export(&self, failures: Vec<Failure>) -> Vec<Failure> {
+    fn export(&self, failures: Failures) -> Failures {
         failures
     }
 

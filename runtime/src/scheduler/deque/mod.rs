@@ -17,7 +17,7 @@ pub(crate) use owner::Owner;
 pub(crate) use record::{MAX_VALUE, Pop, Value};
 
 use super::task::{Arena, Task, TaskId};
-use super::tuning::{KEPT_ROOM, MOST_SHARED};
+use super::tuning::{KEPT_ROOM, MOST_SEARCHED, MOST_SHARED};
 use crate::base::sync::{AtomicU64, AtomicUsize, Mutex, MutexGuard};
 use owner::Own;
 use stack::Stack;
@@ -189,11 +189,20 @@ impl Locked<'_> {
         task.flatten()
     }
 
-    /// Takes the task with this address, if it is in reach.
+    /// Takes the task with this address, if it is in reach and near either end, as an awaited task
+    /// tends to be.
     pub(crate) fn take_named(&mut self, id: TaskId, arena: &Arena) -> Option<Task> {
         self.share_all(arena);
-        let index = id.index_in(&self.state.shared)?;
-        self.state.shared.remove(index)
+        let shared = &mut self.state.shared;
+        let index = (0..shared.len().min(MOST_SEARCHED).div_ceil(2))
+            .flat_map(|step| [shared.len() - 1 - step, step])
+            .find(|&index| shared[index].id() == id)?;
+        shared.remove(index)
+    }
+
+    /// Whether `take_named` leaves some tasks out of its search.
+    pub(crate) fn is_long(&self) -> bool {
+        self.state.shared.len() > MOST_SEARCHED
     }
 
     /// Takes every task that is in reach, oldest first.

@@ -10,7 +10,7 @@ use super::record::{self, MAX_VALUE, Pop, Value, Word};
 use super::stack::Stack;
 use super::{Deque, Fence, Locked, Status, Wire};
 use crate::base::sync::{self, compiler_fence, fence};
-use crate::scheduler::task::{Arena, Group, Task, TaskId};
+use crate::scheduler::task::{Arena, Group, Task};
 use crate::scheduler::tuning::{BUFFER, MOST_RECLAIMED};
 
 /// A deque, as the thread that pushes and pops sees it.
@@ -290,11 +290,11 @@ impl Owner {
         deque.share_all(self.arena());
     }
 
-    /// Seals the deque, and takes the task with this address.
-    pub(crate) fn take_named(&self, id: TaskId) -> Option<Task> {
+    /// Seals the deque, and keeps it locked.
+    pub(crate) fn lock_sealed(&self) -> Locked<'_> {
         let mut deque = self.deque.lock();
         self.seal_locked(&mut deque);
-        deque.take_named(id, self.arena())
+        deque
     }
 
     /// Takes back the newest shared task, if there is no private one and it passes `test`.

@@ -1,10 +1,13 @@
 //! The one thread of a runtime that acts on time. It sleeps while every pool has a free turn.
 
 mod blocked;
+mod ration;
+mod subject;
 mod watch;
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -23,6 +26,9 @@ pub(crate) struct Monitor {
     armed: AtomicBool,
     /// Read by the thread after each park, which `stop`'s unpark orders.
     stopped: AtomicBool,
+    /// The looks since a blocked task last ended, or any thread computed, at any place. A hint, so it
+    /// has no ordering, and is hidden from the loom models.
+    looks_still: AtomicU32,
     unparker: Unparker,
     /// The thread's, until it starts.
     parker: Mutex<Option<Parker>>,
@@ -34,6 +40,7 @@ impl Monitor {
         Self {
             armed: AtomicBool::new(false),
             stopped: AtomicBool::new(false),
+            looks_still: AtomicU32::new(0),
             unparker: parker.unparker(),
             parker: Mutex::new(Some(parker)),
         }
@@ -61,6 +68,15 @@ impl Monitor {
         }
     }
 
+    /// Notes a sign that the runtime is not deadlocked.
+    pub(super) fn note_progress(&self) {
+        self.looks_still.store(0, Relaxed);
+    }
+
+    fn looks_still(&self) -> u32 {
+        self.looks_still.load(Relaxed)
+    }
+
     fn run(&self, host: &dyn Host, parker: &Parker) {
         let mut watches: Vec<Watch> = host.pools().map(|_| Watch::default()).collect();
         while !self.stopped.load(Relaxed) {
@@ -68,6 +84,7 @@ impl Monitor {
                 parker.park(None);
                 continue;
             }
+            self.looks_still.fetch_add(1, Relaxed);
             for (pool, watch) in host.pools().zip(&mut watches) {
                 watch.look(pool);
             }

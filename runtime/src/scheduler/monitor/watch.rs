@@ -1,21 +1,21 @@
 //! One look at one pool: every rule of the scheduler that involves time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
-use std::sync::Arc;
 
 use super::blocked::History;
-use crate::base::os::Probe;
+use super::ration::Ration;
+use super::subject::Subject;
 use crate::base::unwind;
-use crate::scheduler::pool::{Pool, State};
+use crate::scheduler::pool::Pool;
 use crate::scheduler::tuning::{LOOKS_STALLED, looks_starved};
-use crate::scheduler::worker::Seat;
 
 /// What the monitor remembers of a pool from one look to the next.
 #[derive(Default)]
 pub(crate) struct Watch {
     /// By the member's `awake_since`, which no two threads or wakings share.
     threads: BTreeMap<u64, History>,
+    ration: Ration,
     starved: Streak,
     /// Whether the last look poked the running threads for the inbox's sake.
     has_poked: bool,
@@ -46,34 +46,16 @@ impl Streak {
     }
 }
 
-/// A thread that is in the user's code, as far as its pool knows.
-pub(super) struct Subject {
-    pub(super) seat: Arc<Seat>,
-    pub(super) probe: Option<Probe>,
-    pub(super) is_stuck: bool,
-    /// Whether it has yet to answer the last poke.
-    pub(super) is_silent: bool,
-    since: u64,
-    awake_since: u64,
-}
-
 impl Watch {
     pub(crate) fn look(&mut self, pool: &Pool) {
         let crew = pool.crew();
-        if !crew.needs_watching() {
+        // What a pool computes may be what another's stuck threads are waiting for.
+        if !crew.needs_watching() && !crew.is_busy() {
             return self.forget();
         }
-        let awake = (crew.members())
-            .filter(|member| matches!(member.state(), State::Running | State::Stuck));
-        let subjects = Vec::from_iter(awake.map(|member| Subject {
-            seat: Arc::clone(&member.seat),
-            probe: member.probe,
-            is_stuck: member.state() == State::Stuck,
-            is_silent: member.seat.is_poked(),
-            since: member.since,
-            awake_since: member.awake_since,
-        }));
+        let subjects = Vec::from_iter(crew.members().filter_map(Subject::of));
         let (refused, extra_turns) = (crew.refused, crew.extra_turns);
+        let (is_held_back, is_pass_due) = (crew.is_held_back(), self.ration.is_due(pool, &crew));
         let stalled = (crew.is_stalled() && crew.is_at_cap()).then_some(crew.changes);
         drop(crew);
 
@@ -81,10 +63,16 @@ impl Watch {
         if pool.config.detect_blocking {
             self.replace_blocked(pool, &subjects);
         }
+        if is_held_back {
+            fill_limits(pool, &subjects);
+        }
+        if is_pass_due && pool.has_work() {
+            pool.grant_pass();
+        }
         if refused {
             pool.update_and_notify(|crew| crew.refused = false);
         }
-        self.report_stall(pool, stalled);
+        self.report_stall(pool, &subjects, stalled);
         pool.tidy();
     }
 
@@ -95,31 +83,12 @@ impl Watch {
         };
     }
 
-    /// Frees the turns of blocked threads, and takes them back for those that have resumed.
     fn replace_blocked(&mut self, pool: &Pool, subjects: &[Subject]) {
         let mut earlier = mem::take(&mut self.threads);
         for subject in subjects {
-            let Subject { seat, is_stuck, .. } = subject;
             let mut history = earlier.remove(&subject.awake_since).unwrap_or_default();
-            if history.look(subject) == Some(!is_stuck) {
-                pool.update_and_notify(|crew| {
-                    // Unless the thread has reported a change of its own.
-                    if crew
-                        .get(seat.index)
-                        .is_some_and(|member| member.since == subject.since)
-                    {
-                        crew.set(
-                            seat.index,
-                            if *is_stuck {
-                                State::Running
-                            } else {
-                                State::Stuck
-                            },
-                        );
-                        // A stuck thread that resumes finds this, and counts itself in again.
-                        seat.poke();
-                    }
-                });
+            if let Some(is_blocked) = history.look(subject, &pool.monitor) {
+                subject.judge(pool, is_blocked);
             }
             self.threads.insert(subject.awake_since, history);
         }
@@ -136,7 +105,7 @@ impl Watch {
         if !self.starved.goes_on(served) {
             return;
         }
-        let running = || subjects.iter().filter(|subject| !subject.is_stuck);
+        let running = || subjects.iter().filter(|subject| subject.is_running());
         if has_poked
             && running().any(|subject| !subject.is_silent)
             && self.starved.count() >= looks_starved(extra_turns)
@@ -149,18 +118,31 @@ impl Watch {
     }
 
     /// Tells the user, once, of a pool that stands still at its cap with tasks queued.
-    fn report_stall(&mut self, pool: &Pool, changes: Option<u64>) {
+    fn report_stall(&mut self, pool: &Pool, subjects: &[Subject], changes: Option<u64>) {
+        // Under a limit, a thread goes from task to task without a word to its pool.
+        let stands_still = |subject: &Subject| subject.seat.looks_blocked() >= LOOKS_STALLED;
         if self.stalled.goes_on(changes)
             && self.stalled.count() >= LOOKS_STALLED
             && !self.has_warned
+            && subjects.iter().all(stands_still)
             && pool.has_work()
         {
             self.has_warned = true;
+            let threads = pool.crew().engaged();
             unwind::warn(format_args!(
                 "all {} threads of {} are blocked, and its queued tasks cannot start until one \
                  resumes; if they wait for those tasks, raise `max_threads_per_place`",
-                pool.config.max_threads, pool.place,
+                threads, pool.place,
             ));
         }
+    }
+}
+
+/// Stands in for the threads that are stuck under a limit, with that limit's own tasks. A thread that
+/// took any other would undo the allowance.
+fn fill_limits(pool: &Pool, subjects: &[Subject]) {
+    let stuck = subjects.iter().filter(|subject| subject.is_stuck());
+    for lane in BTreeSet::from_iter(stuck.filter_map(|subject| subject.limit)) {
+        pool.call_for(lane);
     }
 }

@@ -8,7 +8,7 @@ use super::crew::{Call, Crew, State};
 use super::{Pool, SEARCHER, in_use};
 use crate::base::{sync, unwind};
 use crate::scheduler::inbox::Want;
-use crate::scheduler::task::Arena;
+use crate::scheduler::task::{Arena, Lane};
 use crate::scheduler::worker::{self, Key, Seat};
 
 /// What is left to do once the crew's lock is gone.
@@ -24,29 +24,64 @@ impl Pool {
     #[cold]
     pub(super) fn wake(&self) {
         let mut summons = Summons::default();
-        let needs_waiters = self.update(|crew| {
+        let (needs_waiters, must_sweep) = self.update(|crew| {
             if self.signal.load(Relaxed) < SEARCHER
                 && crew.has_room()
                 && let Some(index) = self.find_thread(crew, &mut summons)
             {
                 self.signal.fetch_add(SEARCHER, Relaxed);
+                crew.passes = crew.passes.saturating_sub(1);
                 summons.give_turn(crew, index, Some(Call::Search));
             }
-            crew.needs_waiters()
+            let needs_waiters = crew.needs_waiters();
+            // A pool that is only held back leaves its deques to the monitor. Waking a waiter for
+            // each of their tasks would undo the allowance.
+            let needs_deputy = || crew.without_deputy().next().is_some();
+            (
+                needs_waiters,
+                needs_waiters && (!crew.has_thread() || needs_deputy()),
+            )
         });
         if needs_waiters {
-            self.sweep();
+            if must_sweep {
+                self.sweep();
+            }
             self.update(|crew| {
                 crew.needs_waiters()
                     .then(|| self.relieve(crew, &mut summons))
             });
         }
-        if let Some(seat) = summons.called {
-            seat.unparker.unpark();
-        }
-        if let Some(warning) = summons.warning {
-            unwind::warn(format_args!("{warning}"));
-        }
+        summons.deliver();
+    }
+
+    /// Lets a pool that is held back call one more thread. Any queued task may be the one that the
+    /// stuck threads need, so they all go to the inbox, which starves none.
+    pub(crate) fn grant_pass(&self) {
+        self.sweep();
+        self.update_and_notify(|crew| crew.passes = crew.passes.max(1));
+    }
+
+    /// Calls a thread for a task of `lane`, even if the pool is held back.
+    pub(crate) fn call_for(&self, lane: Lane) {
+        let (mut summons, want) = (Summons::default(), Want::Of(lane));
+        self.update(|crew| {
+            if crew.has_free_turn() && crew.has_thread() && self.inbox.has(want) {
+                self.call_to_run(want, crew, &mut summons);
+            }
+        });
+        summons.deliver();
+    }
+
+    /// Gives a thread a turn and a task, and returns its seat.
+    fn call_to_run(&self, want: Want, crew: &mut Crew, summons: &mut Summons) -> Option<usize> {
+        let idle = crew.last_idle();
+        let may_start = || {
+            crew.has_few_in_hook()
+                .then(|| self.find_thread(crew, summons))?
+        };
+        let index = idle.or_else(may_start)?;
+        summons.give_turn(crew, index, Some(Call::Run(self.inbox.take(want)?)));
+        Some(index)
     }
 
     /// Moves every deque's tasks to the inbox, where they can be picked by finish or by depth.
@@ -59,8 +94,8 @@ impl Pool {
 
     /// Gets a pool moving in which nothing runs, and no thread can be called.
     ///
-    /// A waiter that has a task in the inbox runs it. Failing that, the waits may form a cycle
-    /// through several pools. The deepest waiting finish of all then has a task in some queue, as a
+    /// A waiter that has a task in the inbox runs it, or has a deputy run it. Failing that, the waits
+    /// may form a cycle through several pools. The deepest waiting finish of all then has a task in some queue, as a
     /// running one would be waiting deeper still. So it is enough to pass the cap for a task that
     /// is as deep as every wait in its pool. Each thread added that way waits deeper than the one
     /// before, so the excess is bounded by the program's nesting. A thread that blocks instead
@@ -74,23 +109,26 @@ impl Pool {
         if let Some((index, _)) = able {
             return summons.give_turn(crew, index, None);
         }
-        let want = (crew.waits().filter(|(_, wait)| !wait.has_stack))
-            .find_map(|(_, wait)| has_task(wait.want))
-            .or_else(|| has_task(crew.depth_of_waits().map(Want::Deepest)));
-        if let Some(want) = want
-            && let Some(index) = self.find_thread(crew, summons)
-            && let Some(task) = self.inbox.take(want)
+        let unable = crew
+            .without_deputy()
+            .find(|&(_, want)| self.inbox.has(want));
+        if let Some(claim @ (_, want)) = unable {
+            let deputy = self.call_to_run(want, crew, summons);
+            crew.deputies.extend(deputy.map(|deputy| (deputy, claim)));
+        } else if !crew.has_thread()
+            && let Some(want) = has_task(crew.depth_of_waits().map(Want::Deepest))
         {
-            summons.give_turn(crew, index, Some(Call::Run(task)));
+            self.call_to_run(want, crew, summons);
         }
     }
 
-    /// The seat of an idle thread, which is started if there is none.
+    /// The seat of an idle thread, which is started if there is none. One that has a hook to call
+    /// first is not idle yet, and notifies the pool when it is.
     fn find_thread(&self, crew: &mut Crew, summons: &mut Summons) -> Option<usize> {
-        if crew.last_idle().is_some() || crew.refused {
-            return crew.last_idle();
-        }
-        let started = self.start_thread(crew).inspect_err(|error| {
+        if crew.last_idle().is_none()
+            && crew.may_start()
+            && let Err(error) = self.start_thread(crew)
+        {
             crew.refused = true;
             if !mem::replace(&mut crew.warned_of_refusal, true) {
                 summons.warning = Some(format!(
@@ -99,12 +137,11 @@ impl Pool {
                     crew.threads(),
                 ));
             }
-        });
-        started.ok()
+        }
+        crew.last_idle()
     }
 
-    /// Starts an idle thread, and returns its seat.
-    pub(super) fn start_thread(&self, crew: &mut Crew) -> io::Result<usize> {
+    pub(super) fn start_thread(&self, crew: &mut Crew) -> io::Result<()> {
         let host = self.host.upgrade().filter(|_| !crew.shut_down);
         let host = host.ok_or_else(|| io::Error::other("the runtime has shut down"))?;
         let (place, index) = (self.place, self.vacant_seat(crew));
@@ -112,8 +149,15 @@ impl Pool {
         let main = move || worker::main(host.pool(place), index);
         crew.handles
             .push(sync::spawn(name, self.config.stack_size, main)?);
-        crew.occupy(index, false, State::Idle);
-        Ok(index)
+        let has_hook = self.config.on_thread_start.is_set();
+        let state = if has_hook {
+            State::Starting
+        } else {
+            State::Idle
+        };
+        crew.in_hook += usize::from(has_hook);
+        crew.occupy(index, false, state);
+        Ok(())
     }
 
     /// A seat with no thread, which is added if there is none.
@@ -127,6 +171,15 @@ impl Pool {
 }
 
 impl Summons {
+    fn deliver(self) {
+        if let Some(seat) = self.called {
+            seat.unparker.unpark();
+        }
+        if let Some(warning) = self.warning {
+            unwind::warn(format_args!("{warning}"));
+        }
+    }
+
     fn give_turn(&mut self, crew: &mut Crew, index: usize, call: Option<Call>) {
         crew.set(index, State::Running);
         let member = crew.member(index);

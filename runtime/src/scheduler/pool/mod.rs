@@ -7,6 +7,14 @@
 //! it resumes. If that makes too many, the next thread to finish a task retires. A thread is
 //! only called, or started, when there is a free turn and a queued task.
 //!
+//! # Stand-ins
+//!
+//! A thread that is *stuck* has lost its turn, but still counts as *active*, and a pool with twice
+//! as many active threads as turns is *held back*. Behind a slow lock, each further thread would
+//! only start a task and block too. Such a pool calls a thread only for a *pass*. A thread that says
+//! that it blocks leaves one, and the monitor rations them where the pool may be deadlocked. A thread
+//! that ends the task in which it blocked retires if too many are active, so the passes don't add up.
+//!
 //! # No lost wake-up
 //!
 //! Two things can leave a task queued beside a free turn, and each looks for the other:
@@ -20,6 +28,7 @@
 //! is searching nobody else is called: it takes the second path when it stops. A push onto a deque
 //! that is not [empty](super::deque) needs neither step, as the second path never passes one by.
 
+mod alert;
 mod call;
 mod crew;
 mod turn;
@@ -30,7 +39,7 @@ use std::{io, mem};
 
 use crossbeam_utils::CachePadded;
 
-pub(super) use crew::{Call, Crew, State, Wait};
+pub(super) use crew::{Call, Crew, Member, Party, State, Wait};
 
 use super::deque::{Deque, Fence, Locked, Status};
 use super::inbox::Inbox;
@@ -55,6 +64,8 @@ pub(crate) struct Pool {
     /// The deaths and open cancellations: while there are any, each task needs a closer look.
     /// Raised before a task is given up, which then reaches its worker through locks.
     alerts: AtomicUsize,
+    /// The open clean-ups. Raised before their first task is queued, which orders it.
+    clean_ups: AtomicUsize,
     /// Set by the host, under a lock of its own. A thread that hasn't seen it yet is one that the
     /// death hasn't reached.
     dead: AtomicBool,
@@ -65,7 +76,7 @@ pub(crate) struct Pool {
     pub(super) fence: Arc<Fence>,
     pub(crate) place: Place,
     pub(super) config: Config,
-    monitor: Arc<Monitor>,
+    pub(super) monitor: Arc<Monitor>,
     host: Weak<dyn Host>,
 }
 
@@ -83,9 +94,10 @@ impl Pool {
             signal: CachePadded::new(AtomicUsize::new(0)),
             surplus: AtomicBool::new(false),
             alerts: AtomicUsize::new(0),
+            clean_ups: AtomicUsize::new(0),
             dead: AtomicBool::new(false),
             inbox: CachePadded::new(Inbox::new()),
-            crew: CachePadded::new(Mutex::new(Crew::new(config.workers, config.max_threads))),
+            crew: CachePadded::new(Mutex::new(Crew::new(config))),
             roster: CachePadded::new(Mutex::new(Arc::new([]))),
             fence: Arc::new(Fence::new(config.process_fence)),
             place,
@@ -101,11 +113,9 @@ impl Pool {
         unsafe { &*self.host.as_ptr() }
     }
 
-    /// Starts the workers, idle.
+    /// Starts the workers.
     pub(crate) fn start(&self) -> io::Result<()> {
-        self.update(|crew| {
-            (0..self.config.workers).try_for_each(|_| self.start_thread(crew).map(drop))
-        })
+        self.update(|crew| (0..self.config.workers).try_for_each(|_| self.start_thread(crew)))
     }
 
     /// Tells the threads to exit once they are idle, and returns them to be joined.
@@ -126,7 +136,12 @@ impl Pool {
 
     /// Whether no thread has a turn.
     pub(crate) fn is_at_rest(&self) -> bool {
-        self.crew.lock().running == 0
+        !self.crew.lock().is_busy()
+    }
+
+    /// Whether a task that is queued now would be likely to start soon.
+    pub(super) fn seems_open(&self) -> bool {
+        self.signal.load(Relaxed) != CLOSED
     }
 
     /// Whether mail comes from other processes, and so must be polled for.
@@ -141,39 +156,6 @@ impl Pool {
 
     pub(super) fn seat(&self, index: usize) -> Option<Arc<Seat>> {
         Some(Arc::clone(&self.crew.lock().get(index)?.seat))
-    }
-
-    /// Makes this pool check each task before it runs it, until `end_alert`.
-    pub(crate) fn alert(&self) {
-        self.alerts.fetch_add(1, Relaxed);
-    }
-
-    pub(crate) fn end_alert(&self) {
-        self.alerts.fetch_sub(1, Relaxed);
-    }
-
-    #[inline]
-    pub(crate) fn is_alert(&self) -> bool {
-        self.alerts.load(Relaxed) != 0
-    }
-
-    #[inline]
-    pub(crate) fn is_dead(&self) -> bool {
-        self.dead.load(Relaxed)
-    }
-
-    /// Has a pool that is on alert drop its tasks unrun. Returns whether it was alive.
-    pub(crate) fn mark_dead(&self) -> bool {
-        !self.dead.swap(true, Relaxed)
-    }
-
-    /// Follows `mark_dead`: lets go of the queued tasks, however long the running ones take.
-    pub(crate) fn clear_out(&self) {
-        self.update_and_notify(|crew| {
-            // A `join` takes its private task back without a look at the pool.
-            (crew.members()).for_each(|member| member.seat.deque.lock().make_public());
-            crew.widen();
-        });
     }
 
     /// Queues tasks that their groups count. The caller then calls `notify`.

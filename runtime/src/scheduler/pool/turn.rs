@@ -27,7 +27,17 @@ impl Pool {
         let member = crew.member(index);
         member.probe = Probe::current();
         member.seat.clear_poke();
+        member.seat.clear_looks_blocked();
         member.key.take().expect("a seat has one thread at a time")
+    }
+
+    /// Makes a thread idle that has called its start hook.
+    pub(crate) fn report_ready(&self, seat: &Seat) {
+        seat.clear_looks_blocked();
+        self.update_and_notify(|crew| {
+            crew.in_hook -= 1;
+            crew.set(seat.index, State::Idle);
+        });
     }
 
     /// Takes a seat back from a caller that is done.
@@ -87,11 +97,12 @@ impl Pool {
     }
 
     /// Makes a thread that is between tasks idle, if too many are running. Returns whether it did.
-    pub(crate) fn retire(&self, seat: &Seat) -> bool {
+    pub(crate) fn retire(&self, seat: &Seat, has_blocked: bool) -> bool {
         self.update_and_notify(|crew| {
             // It may have been stuck, and so not counted.
             Self::mark_running(crew, seat);
-            let retire = crew.has_surplus();
+            crew.deputies.remove(&seat.index);
+            let retire = crew.has_surplus() || (has_blocked && crew.is_crowded());
             if retire {
                 crew.set(seat.index, State::Idle);
             }
@@ -101,12 +112,22 @@ impl Pool {
 
     /// Frees the turn of a thread that is about to wait or block.
     pub(crate) fn step_aside(&self, seat: &Seat, state: State) {
-        self.update_and_notify(|crew| crew.set(seat.index, state));
+        self.update_and_notify(|crew| {
+            crew.set(seat.index, state);
+            if state.leaves_pass() && crew.is_held_back() {
+                crew.passes += 1;
+            }
+        });
     }
 
     /// Gives a thread its turn back, whether or not one is free.
     pub(crate) fn resume(&self, seat: &Seat) {
-        self.update(|crew| Self::mark_running(crew, seat));
+        self.update(|crew| {
+            if crew.member(seat.index).state().leaves_pass() {
+                crew.passes = crew.passes.saturating_sub(1);
+            }
+            Self::mark_running(crew, seat);
+        });
     }
 
     fn mark_running(crew: &mut Crew, seat: &Seat) {

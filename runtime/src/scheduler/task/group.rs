@@ -2,13 +2,14 @@
 
 use std::any::Any;
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::{iter, ptr};
 
-use super::Count;
-use crate::base::error::Failure;
+use super::{Count, Rules};
+use crate::base::error::Failures;
 use crate::base::sync::{AtomicBool, AtomicPtr, Mutex};
+use crate::scheduler::tuning::NOTE_PERIOD;
 
 /// Counts the shared tasks of one finish in one pool, and collects their failures.
 ///
@@ -46,10 +47,15 @@ pub(crate) enum Kind {
 }
 
 /// The part of a group that most never need.
-struct Extra {
-    failures: Mutex<Vec<Failure>>,
+pub(super) struct Extra {
+    failures: Mutex<Failures>,
+    pub(super) rules: OnceLock<Rules>,
     /// Whether a root's unstarted tasks are to be dropped. While it is, the pools are on alert.
-    cancelled: AtomicBool,
+    pub(super) cancelled: AtomicBool,
+    /// Like `level`, the same from every writer.
+    shortcut: std::sync::atomic::AtomicPtr<Group>,
+    /// What `is_under_cancelled` last found here.
+    pub(super) answer: AtomicU64,
     attachment: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -145,34 +151,46 @@ impl Group {
 
     /// Whether the finish of `lane` cannot end before this group's tasks have.
     pub(crate) fn is_under(&self, lane: Lane) -> bool {
-        self.chain()
-            .take_while(|group| group.depth() >= lane.depth)
-            .any(|group| ptr::from_ref(group).addr() == lane.root)
+        self.around(lane.depth)
+            .is_some_and(|group| group.lane() == lane)
     }
 
-    /// Cancels this group's finish, and returns whether that is news.
-    pub(crate) fn cancel(&self) -> bool {
-        // Ordering: pairs with itself and with `is_cancelled`, so that a thread which finds the
-        // finish cancelled also sees the alert, and passes it on to the tasks that it spawns.
-        !self.root_group().make_extra().cancelled.swap(true, AcqRel)
+    /// The innermost group of the chain that is at most this deep.
+    pub(crate) fn around(&self, depth: u32) -> Option<&Group> {
+        let mut group = self;
+        while let level = group.depth()
+            && level > depth
+        {
+            group = match level.is_multiple_of(NOTE_PERIOD) && level & (level - 1) >= depth {
+                true => group.shortcut()?,
+                false => group.chain().nth(1)?,
+            };
+        }
+        Some(group)
     }
 
-    pub(crate) fn is_cancelled(&self) -> bool {
-        // Ordering: see `cancel`.
-        self.root_group()
-            .extra()
-            .is_some_and(|extra| extra.cancelled.load(Acquire))
+    /// The group around this one at its depth less the lowest bit of that, as in a Fenwick tree.
+    #[cold]
+    fn shortcut(&self) -> Option<&Group> {
+        let (note, depth) = (&self.make_extra().shortcut, self.depth());
+        // SAFETY: it is null or a group of the chain, which outlives this one.
+        unsafe { note.load(Relaxed).as_ref() }.or_else(|| {
+            let found = self.chain().nth(1)?.around(depth & (depth - 1))?;
+            note.store(ptr::from_ref(found).cast_mut(), Relaxed);
+            Some(found)
+        })
     }
 
     /// The root, or else the visit that stands for it in this process.
-    fn root_group(&self) -> &Group {
+    pub(super) fn root_group(&self) -> &Group {
         // SAFETY: this is null, the group itself, or its parent, which outlives it.
         unsafe { self.finish().as_ref() }.unwrap_or(self)
     }
 
+    /// Only keeps them. While the finish has tasks to cancel, use `Pool::fail`.
     #[cold]
-    pub(crate) fn fail(&self, failures: impl IntoIterator<Item = Failure>) {
-        self.make_extra().failures.lock().extend(failures);
+    pub(crate) fn record(&self, failures: Failures) {
+        self.make_extra().failures.lock().merge(failures);
     }
 
     /// What the host keeps with this group, if anything.
@@ -188,28 +206,31 @@ impl Group {
         attached.expect("a host attaches one type")
     }
 
-    /// Whether every shared task has ended, and nothing has failed, been cancelled or been attached.
+    /// Whether every shared task has ended, and the group has no extra part.
     #[inline]
     pub(crate) fn is_settled(&self) -> bool {
         self.count.is_blank()
     }
 
     #[inline]
-    fn extra(&self) -> Option<&Extra> {
+    pub(super) fn extra(&self) -> Option<&Extra> {
         // Ordering: pairs with the exchange in `make_extra`.
         let extra = self.extra.load(Acquire);
         // SAFETY: the pointer is null or a box that only `take_extra` frees.
         unsafe { extra.as_ref() }
     }
 
-    fn make_extra(&self) -> &Extra {
+    pub(super) fn make_extra(&self) -> &Extra {
         if let Some(extra) = self.extra() {
             return extra;
         }
         self.count.flag();
         let new = Box::into_raw(Box::new(Extra {
-            failures: Mutex::new(Vec::new()),
+            failures: Mutex::new(Failures::default()),
+            rules: OnceLock::new(),
             cancelled: AtomicBool::new(false),
+            shortcut: Default::default(),
+            answer: AtomicU64::new(0),
             attachment: OnceLock::new(),
         }));
         // Ordering: releases the box to `extra` and to a thread that loses this race.
@@ -229,11 +250,11 @@ impl Group {
     /// # Safety
     ///
     /// All the group's tasks have ended, at every place, and no reference to that part is left.
-    pub(crate) unsafe fn take_extra(&self) -> Vec<Failure> {
+    pub(crate) unsafe fn take_extra(&self) -> Failures {
         // Ordering: the count that showed the tasks' end has acquired their writes.
         let extra = self.extra.load(Relaxed);
         if extra.is_null() {
-            return Vec::new();
+            return Failures::default();
         }
         self.extra.store(ptr::null_mut(), Relaxed);
         // SAFETY: `make_extra` boxed it, and the caller is its last user.

@@ -3,13 +3,14 @@
 mod arena;
 mod count;
 mod group;
+mod rules;
 
-use std::collections::VecDeque;
 use std::ptr::NonNull;
 
 pub(crate) use arena::Arena;
 pub(crate) use count::Count;
 pub(crate) use group::{Group, Kind, Lane};
+pub(crate) use rules::Rules;
 
 use super::Frame;
 use crate::base::prefetch::prefetch;
@@ -42,7 +43,7 @@ unsafe impl Send for Task {}
 
 /// A task's address. No other task has it while this one is queued. A *named* task keeps it
 /// until its closure has returned or been dropped, so that the closure can say when it is stale.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TaskId(usize);
 
 impl Task {
@@ -125,15 +126,6 @@ impl Task {
         let act = unsafe { self.0.as_ref() }.act;
         // SAFETY: `act` was made for this task, and taking `self` calls it only once.
         unsafe { act(self.0, frame, fate) }
-    }
-}
-
-impl TaskId {
-    /// Searches from both ends, as an awaited task tends to be among the newest or the oldest.
-    pub(crate) fn index_in(self, queue: &VecDeque<Task>) -> Option<usize> {
-        (0..queue.len().div_ceil(2))
-            .flat_map(|step| [queue.len() - 1 - step, step])
-            .find(|&index| queue[index].id() == self)
     }
 }
 

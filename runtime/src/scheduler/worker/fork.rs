@@ -64,7 +64,7 @@ impl<F: FnOnce() -> R + Send, R: Send> Fork<F, R> {
         // SAFETY: an offer is one word, and the caller takes it back or waits for it.
         unsafe {
             (worker.deque()).push(worker.own().current.get(), Offer(this), || {
-                worker.attended()
+                worker.attended_push()
             })
         }
     }
@@ -82,7 +82,7 @@ impl<F: FnOnce() -> R + Send, R: Send> Fork<F, R> {
         // SAFETY: that is the top, and nothing else pops an offer, so no other has ended there since.
         let is_ours = unsafe { worker.deque().try_pop::<Offer<F, R>>(top) };
         // SAFETY: that was the last operation.
-        if !is_ours && !unsafe { worker.deque().retry(top, || worker.attended()) } {
+        if !is_ours && !unsafe { worker.deque().retry(top, || worker.attended_pop()) } {
             return None;
         }
         // SAFETY: the offer was never shared, so nobody else has seen the closure.

@@ -5,9 +5,17 @@ use std::panic::{self, AssertUnwindSafe};
 
 use super::private::Closure;
 use super::{Receipt, Worker};
+use crate::base::error::Failures;
 use crate::base::unwind::Payload;
+use crate::scheduler::Limit;
 use crate::scheduler::deque::{MAX_VALUE, Value};
-use crate::scheduler::task::{Fate, Group, Kind, Task};
+use crate::scheduler::limit::Order;
+use crate::scheduler::task::{Fate, Group, Task};
+
+/// In the address of a frame's group: the finish has a limit.
+pub(super) const LIMITED: usize = 1;
+/// In that address: and the frame is its body's.
+pub(super) const BODY: usize = 2;
 
 /// What a running task or body spawns through: its thread's worker, and its group.
 ///
@@ -15,6 +23,8 @@ use crate::scheduler::task::{Fate, Group, Kind, Task};
 /// frame has been popped or counted. That is why a private task needs no count.
 pub(crate) struct Frame {
     worker: *const Worker,
+    /// With the flags above, it is never the worker's current group. So the spawns that a limit
+    /// must see take the cold path, and no other spawn pays for that.
     group: *const Group,
     /// The private tasks above this position in the deque are the frame's.
     base: Cell<u64>,
@@ -44,12 +54,31 @@ impl Frame {
     #[inline]
     pub(crate) fn group(&self) -> &Group {
         // SAFETY: the frame's maker keeps the group alive.
-        unsafe { &*self.group }
+        unsafe { &*self.group_ptr() }
     }
 
     /// Unlike a reference, this covers all that the host keeps around a visit.
+    #[inline]
     pub(crate) fn group_ptr(&self) -> *const Group {
-        self.group
+        self.group.map_addr(|address| address & !(LIMITED | BODY))
+    }
+
+    #[inline]
+    pub(crate) fn limit(&self) -> Option<&Limit> {
+        (self.group.addr() & LIMITED != 0).then(|| self.group().limit())?
+    }
+
+    pub(super) fn is_limited_body(&self) -> bool {
+        self.group.addr() & BODY != 0
+    }
+
+    /// Whether other workers would find nothing to start, of what this frame has spawned.
+    #[inline]
+    pub(crate) fn has_nothing_queued(&self) -> bool {
+        match self.limit() {
+            Some(limit) => limit.is_empty(),
+            None => self.worker().has_nothing_queued(),
+        }
     }
 
     /// Queues a task of this group in this pool.
@@ -68,6 +97,16 @@ impl Frame {
         }
     }
 
+    /// Like `spawn`, for a task that starts after those which were queued this way before it.
+    ///
+    /// # Safety
+    ///
+    /// As for `spawn`.
+    pub(crate) unsafe fn spawn_in_order(&self, closure: impl FnOnce(&Frame) + Send) {
+        // SAFETY: promised by the caller.
+        unsafe { self.submit(Closure(closure), Order::Oldest) }
+    }
+
     /// Like `spawn`, for a named task. It goes to the inbox if it is to start `in_order`.
     ///
     /// # Safety
@@ -80,11 +119,11 @@ impl Frame {
     ) -> Receipt {
         let worker = self.worker();
         // SAFETY: once the task is queued, its group and its finish wait for it.
-        let task = unsafe { Task::new::<true, _>(worker.arena(), self.group, closure) };
+        let task = unsafe { Task::new::<true, _>(worker.arena(), self.group_ptr(), closure) };
         let id = task.id();
-        if in_order {
+        if in_order || self.limit().is_some() {
             // SAFETY: the task is this group's.
-            unsafe { self.submit(task) };
+            unsafe { self.submit(task, Order::Oldest) };
             Receipt::for_inbox(self, id, worker.place())
         } else {
             // SAFETY: the task is this group's, and one word.
@@ -101,11 +140,16 @@ impl Frame {
         let worker = self.worker();
         if worker.own().current.get() == self.group {
             // SAFETY: the group is current, so the innermost frame is its own, and will drain.
-            unsafe { worker.deque().push(self.group, value, || worker.attended()) };
+            unsafe {
+                worker
+                    .deque()
+                    .push(self.group, value, || worker.attended_push())
+            };
         } else {
-            // On top of the deque it would bury the tasks of the finish that this thread is in.
+            // Either the finish has a limit, or on top of the deque the task would bury those of the
+            // finish that this thread is in.
             // SAFETY: promised by the caller.
-            unsafe { self.submit(value) };
+            unsafe { self.submit(value, Order::Any) };
         }
     }
 
@@ -114,46 +158,43 @@ impl Frame {
     /// `value` may be shared as a task of this group.
     #[cold]
     #[inline(never)]
-    unsafe fn submit(&self, value: impl Value) {
-        let worker = self.worker();
+    unsafe fn submit(&self, value: impl Value, order: Order) {
         // SAFETY: promised by the caller.
-        let task = unsafe { value.share(self.group, worker.arena()) };
+        let task = unsafe { value.share(self.group_ptr(), self.worker().arena()) };
+        self.submit_task(task, order);
+    }
+
+    fn submit_task(&self, task: Task, order: Order) {
         self.group().count.add(1);
-        worker.pool().submit(task);
-        worker.answer_poke();
+        match self.limit() {
+            Some(limit) => self.submit_to_limit(limit, task, order),
+            None => self.worker().pool().submit(task),
+        }
+        self.worker().answer_poke();
     }
 
     /// Calls a task's code, and records its panic.
     #[inline]
     pub(crate) fn catch(&self, code: impl FnOnce()) {
         if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) {
-            self.fail(payload);
+            self.fail_with_panic(payload);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn fail(&self, payload: Payload) {
-        self.group().fail(self.worker().relay().failures(payload));
+    fn fail_with_panic(&self, payload: Payload) {
+        self.fail(self.worker().relay().failures(payload));
+    }
+
+    pub(crate) fn fail(&self, failures: Failures) {
+        self.worker().pool().fail(self.group(), failures);
     }
 
     /// Whether a task of this group is to run now.
     #[inline]
-    pub(super) fn fate(&self) -> Fate {
-        match self.worker().pool().is_alert() {
-            true => self.fate_on_alert(),
-            false => Fate::Run,
-        }
-    }
-
-    #[cold]
-    fn fate_on_alert(&self) -> Fate {
-        let group = self.group();
-        if group.kind == Kind::Lost || self.worker().pool().is_dead() || group.is_cancelled() {
-            Fate::Discard
-        } else {
-            Fate::Run
-        }
+    pub(crate) fn fate(&self) -> Fate {
+        self.worker().pool().fate(self.group())
     }
 
     /// Runs this frame's private tasks, newest first, while `goes_on` and none panics.

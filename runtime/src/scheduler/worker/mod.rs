@@ -4,7 +4,9 @@ pub(crate) mod current;
 mod find;
 mod fork;
 mod frame;
+mod limited;
 mod private;
+mod progress;
 mod receipt;
 mod run;
 mod seat;
@@ -53,6 +55,8 @@ struct Own {
     rescue_depth: Cell<u32>,
     /// Where in the roster the last theft was from.
     last_victim: Cell<usize>,
+    /// How often the thread has answered a poke, or come back from `blocking`.
+    pauses: Cell<u32>,
     thefts: Cell<u32>,
     inbox_looks: Cell<u32>,
     /// When the mail may be read again.
@@ -76,6 +80,7 @@ impl Own {
             parker,
             rescue_depth: Cell::new(0),
             last_victim: Cell::new(0),
+            pauses: Cell::new(0),
             thefts: Cell::new(0),
             inbox_looks: Cell::new(0),
             mail_due: Cell::new(None),
@@ -147,15 +152,21 @@ impl Worker {
         !ptr::eq(self.own().current.get(), &self.own().ground)
     }
 
+    /// Calls `f` with the group of the code that the thread is running.
+    pub(crate) fn with_group<R>(&self, f: impl FnOnce(&Group) -> R) -> R {
+        // SAFETY: the current group outlives the running code.
+        f(unsafe { &*self.own().current.get() })
+    }
+
     /// Whether other workers would find nothing to steal here.
     #[inline]
-    pub(crate) fn has_nothing_queued(&self) -> bool {
+    fn has_nothing_queued(&self) -> bool {
         !self.deque().has_private() && self.seat.deque.status() != Status::Stocked
     }
 
     /// Whether the frame that holds `local` has too little stack left to run tasks.
     #[inline]
-    fn is_low_on_stack<T>(&self, local: &T) -> bool {
+    pub(crate) fn is_low_on_stack<T>(&self, local: &T) -> bool {
         ptr::from_ref(local).addr() < self.own().stack_floor.get()
     }
 
@@ -170,7 +181,7 @@ impl Worker {
     ///
     /// `group` came from this worker's `block`, whose caller is still on this thread's stack.
     pub(crate) unsafe fn unblock(&self, group: *const Group) {
-        self.pool().resume(&self.seat);
+        self.end_pause();
         self.own().current.set(group);
         // SAFETY: the frame that made this the thread's worker is below that of `block`.
         unsafe { current::set(self) };
@@ -190,20 +201,5 @@ impl Worker {
     pub(super) fn park(&self, deadline: Option<Instant>) -> bool {
         self.pool().host().stop_polling();
         self.own().parker.park(deadline)
-    }
-
-    /// Follows a push or pop that tripped.
-    #[cold]
-    fn attended(&self) {
-        self.answer_poke();
-        self.pool().notify();
-    }
-
-    /// Shows the monitor a sign of life, if it has asked for one. For a spawn that is no push.
-    #[inline]
-    pub(crate) fn answer_poke(&self) {
-        if self.seat.is_poked() && self.has_turn() {
-            self.pool().resume(&self.seat);
-        }
     }
 }

@@ -22,7 +22,7 @@ unsafe fn pop<T: Runnable>(frame: &Frame, top: u64, worker: &Worker) {
     #[inline(never)]
     unsafe fn with_care<T: Runnable>(frame: &Frame, top: u64, worker: &Worker) {
         // SAFETY: promised by the caller.
-        if unsafe { worker.deque().retry(top, || worker.attended()) } {
+        if unsafe { worker.deque().retry(top, || worker.attended_pop()) } {
             // SAFETY: the pop has succeeded.
             unsafe { worker.deque().take::<T>(top) }.act(frame, frame.fate());
         } else {
@@ -79,7 +79,7 @@ impl Runnable for Task {
 
 /// What a drain finds in place of a record that is not in the deque's buffer.
 pub(super) static EDGE: Pop = |frame, _, worker| {
-    if !worker.deque().refill(|| worker.attended()) {
+    if !worker.deque().refill(|| worker.attended_pop()) {
         frame.stop_draining();
     }
 };

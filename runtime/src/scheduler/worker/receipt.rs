@@ -8,16 +8,20 @@
 use super::{Frame, Worker};
 use crate::base::place::Place;
 use crate::base::unwind::AbortOnUnwind;
+use crate::scheduler::deque::Locked;
 use crate::scheduler::inbox::Want;
+use crate::scheduler::pool::Wait;
 use crate::scheduler::task::{Lane, Task, TaskId};
 
 /// Says where to look for a named task.
 pub(crate) struct Receipt {
-    id: TaskId,
-    lane: Lane,
+    pub(super) id: TaskId,
+    pub(super) lane: Lane,
     pub(crate) place: Place,
     /// The seat at that place in whose deque it was queued, if in any.
     seat: Option<usize>,
+    /// Whether it is its finish's limit that has it, and no queue of the pool.
+    pub(super) is_limited: bool,
 }
 
 impl Receipt {
@@ -35,11 +39,15 @@ impl Receipt {
             lane: frame.group().lane(),
             place,
             seat: None,
+            is_limited: frame.limit().is_some(),
         }
     }
 
     fn want(&self) -> Want {
-        Want::Named(self.lane, self.id)
+        match self.is_limited {
+            true => Want::Of(self.lane),
+            false => Want::Named(self.lane, self.id),
+        }
     }
 }
 
@@ -48,6 +56,9 @@ impl Worker {
     ///
     /// `is_queued` tells whether its closure has yet to be called or dropped.
     pub(crate) fn run_queued(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
+        if receipt.is_limited {
+            return self.with_group(|group| self.lend_permit(group, receipt, is_queued));
+        }
         if receipt.place != self.place() || self.is_low_on_stack(&receipt) || !is_queued() {
             return;
         }
@@ -65,28 +76,39 @@ impl Worker {
     /// Shares all of this thread's tasks, and takes the receipt's.
     fn fetch(&self, receipt: &Receipt) -> Option<Task> {
         let in_deque = if receipt.seat == Some(self.index()) {
-            self.deque().take_named(receipt.id)
+            self.search_deque(self.deque().lock_sealed(), receipt.id)
         } else {
             self.deque().seal();
             let seat = receipt.seat.and_then(|index| self.pool().seat(index));
             seat.and_then(|seat| {
-                let mut seized = self.pool().fence.seize([&seat.deque]);
-                seized.pop()?.take_named(receipt.id, self.arena())
+                let deque = self.pool().fence.seize([&seat.deque]).pop()?;
+                self.search_deque(deque, receipt.id)
             })
         };
         in_deque.or_else(|| Some(self.take_from_inbox(receipt.want())?.task))
     }
 
+    /// Takes a task from a deque. If that is too long to search, its tasks move to the inbox instead.
+    fn search_deque(&self, mut deque: Locked<'_>, id: TaskId) -> Option<Task> {
+        let task = deque.take_named(id, self.arena());
+        if task.is_none() && deque.is_long() {
+            self.pool().queue(deque.take_all(self.arena()));
+            drop(deque);
+            self.pool().notify();
+        }
+        task
+    }
+
     /// Lets another thread have this one's turn, and parks once. `is_queued` is as for
     /// `run_queued`, which the caller tries again afterwards.
     pub(crate) fn park_for_task(&self, receipt: &Receipt, is_queued: impl Fn() -> bool) {
-        let pool = self.pool();
-        let want = (receipt.place == pool.place && is_queued()).then(|| receipt.want());
-        // The depth is that of a finish which the awaited task has opened.
-        self.start_waiting(receipt.lane.depth + 1, want, !self.is_low_on_stack(&pool));
-        self.park(None);
-        pool.resume(&self.seat);
-        // A stalled pool wakes a waiter for this.
-        pool.host().read_mail(pool.place);
+        let wait = Wait {
+            // That of a finish which the awaited task has opened.
+            depth: receipt.lane.depth + 1,
+            want: (receipt.place == self.place() && is_queued()).then(|| receipt.want()),
+            has_stack: !receipt.is_limited && !self.is_low_on_stack(&receipt),
+            is_for_one_task: true,
+        };
+        self.while_waiting(wait, || _ = self.park(None));
     }
 }

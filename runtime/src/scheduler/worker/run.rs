@@ -95,7 +95,7 @@ impl Worker {
     /// # Safety
     ///
     /// The thread holds `units` of `group`.
-    unsafe fn settle(&self, group: *const Group, units: u64) {
+    pub(super) unsafe fn settle(&self, group: *const Group, units: u64) {
         // SAFETY: the units keep the group alive until they are given up.
         let held = unsafe { &*group };
         let (is_visit, count) = (held.is_visit(), &raw const held.count);

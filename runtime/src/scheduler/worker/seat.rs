@@ -4,14 +4,16 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
 use super::{Own, Worker, private};
-use crate::base::sync::{AtomicBool, Parker, Unparker};
+use crate::base::sync::{AtomicBool, Mutex, Parker, Unparker};
 use crate::scheduler::deque::Deque;
 use crate::scheduler::pool::Pool;
+use crate::scheduler::task::Lane;
 
 /// A pool's seats, as they were at some moment.
 pub(crate) type Roster = Arc<[Arc<Seat>]>;
@@ -25,6 +27,11 @@ pub(crate) struct Seat {
     pub(crate) unparker: Unparker,
     /// Set by the monitor to ask the thread for a sign of life. A hint, so it has no ordering.
     poked: AtomicBool,
+    /// The looks that have found the thread blocked since it last ended a task. A hint too, which is
+    /// hidden from the loom models.
+    looks_blocked: AtomicU32,
+    /// The innermost finish with a limit whose task the thread is in.
+    pub(crate) limit: Mutex<Option<Lane>>,
 }
 
 /// The right to use a seat as its worker. There is one for each seat.
@@ -46,6 +53,8 @@ impl Key {
             unparker: parker.unparker(),
             own: CachePadded::new(Own::new(pool, parker)),
             poked: AtomicBool::new(false),
+            looks_blocked: AtomicU32::new(0),
+            limit: Mutex::new(None),
         };
         Self(Arc::new(seat), PhantomData)
     }
@@ -75,6 +84,19 @@ impl Seat {
     pub(crate) fn poke(&self) {
         self.poked.store(true, Relaxed);
         self.deque.lock().ask();
+    }
+
+    pub(crate) fn looks_blocked(&self) -> u32 {
+        self.looks_blocked.load(Relaxed)
+    }
+
+    /// Returns how many there were before.
+    pub(crate) fn count_look_blocked(&self) -> u32 {
+        self.looks_blocked.fetch_add(1, Relaxed)
+    }
+
+    pub(crate) fn clear_looks_blocked(&self) {
+        self.looks_blocked.store(0, Relaxed);
     }
 
     pub(crate) fn clear_poke(&self) {

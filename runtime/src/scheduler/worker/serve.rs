@@ -3,8 +3,11 @@
 use std::cell::Cell;
 
 use super::find::{Claim, Silence};
+use super::progress::Laps;
 use super::{Roster, Worker, current};
+use crate::base::config::Config;
 use crate::base::os;
+use crate::base::place::Place;
 use crate::base::unwind::{self, AbortOnUnwind};
 use crate::scheduler::inbox::Want;
 use crate::scheduler::pool::{Call, Pool};
@@ -15,16 +18,12 @@ pub(crate) fn main(pool: &Pool, index: usize) {
     let guard = AbortOnUnwind;
     let (config, place) = (&pool.config, pool.place);
     let mut worker = pool.claim(index);
-    let cpus = config.cpus_of(place);
-    if !cpus.is_empty()
-        && let Err(error) = os::pin_to(cpus)
-    {
-        unwind::warn(format_args!(
-            "cannot pin a thread of {place} to CPUs {cpus:?}: {error}"
-        ));
+    adopt_cpus(config, place);
+    if config.on_thread_start.is_set() {
+        config.on_thread_start.call(place);
+        pool.report_ready(&worker.seat);
     }
-    config.on_thread_start.call(place);
-    let stack_floor = os::stack_floor(config.stack_size);
+    let stack_floor = os::stack_floor(config.stack_size, 0);
     while let Some((called, call)) = pool.await_call(worker) {
         worker = called;
         // SAFETY: the call came with a turn, and the key is kept until `clear`.
@@ -36,20 +35,35 @@ pub(crate) fn main(pool: &Pool, index: usize) {
     guard.disarm();
 }
 
+/// A new thread has the CPUs of whichever thread started it, which may be another runtime's.
+fn adopt_cpus(config: &Config, place: Place) {
+    let cpus = config.cpus_of(place);
+    if cpus != os::allowed_cpus()
+        && let Err(error) = os::pin_to(cpus)
+        && config.pin_places
+    {
+        unwind::warn(format_args!(
+            "cannot pin a thread of {place} to CPUs {cpus:?}: {error}"
+        ));
+    }
+}
+
 impl Worker {
     /// Works until the thread is idle again.
     fn serve(&self, call: Call) {
         if let Call::Run(task) = call {
+            let laps = self.start_laps();
             self.own().rescue_depth.set(task.group().depth());
             self.run_claims(self.claim(task), || false, || None);
             self.own().rescue_depth.set(0);
-            if !self.resume_search() {
+            if !self.resume_search(laps, true) {
                 return;
             }
         }
         while let Some((claim, roster)) = self.search() {
-            self.work(claim, &roster);
-            if !self.resume_search() {
+            let laps = self.start_laps();
+            self.work(claim, &roster, &laps);
+            if !self.resume_search(laps, self.pool().has_surplus()) {
                 return;
             }
         }
@@ -57,8 +71,9 @@ impl Worker {
     }
 
     /// Runs tasks for as long as they come without waiting.
-    fn work(&self, first: Claim, roster: &Roster) {
+    fn work(&self, first: Claim, roster: &Roster, laps: &Laps) {
         let pool = self.pool();
+        let must_check_in = || pool.has_surplus() || self.has_paused(laps);
         let streak = Cell::new(0);
         let is_inbox_due = || {
             if streak.get() >= INBOX_PERIOD && !pool.has_shared_work() {
@@ -71,7 +86,7 @@ impl Worker {
             self.take_from_inbox(Want::Any)
         };
         let next = || {
-            if self.must_check_in() {
+            if must_check_in() {
                 return None;
             }
             (is_inbox_due().then(from_inbox).flatten())
@@ -79,18 +94,14 @@ impl Worker {
                 .or_else(from_inbox)
                 .or_else(|| self.steal(roster, Want::Any, Silence::Respect))
         };
-        self.run_claims(first, || !self.must_check_in() && !is_inbox_due(), next);
-    }
-
-    #[inline]
-    fn must_check_in(&self) -> bool {
-        self.pool().has_surplus() || self.seat.is_poked()
+        self.run_claims(first, || !must_check_in() && !is_inbox_due(), next);
     }
 
     /// Counts the thread as searching again. Returns `false` if it has retired instead.
-    fn resume_search(&self) -> bool {
+    fn resume_search(&self, mut laps: Laps, must_check_in: bool) -> bool {
         self.deque().seal();
-        if self.must_check_in() && self.pool().retire(&self.seat) {
+        let has_paused = self.lap(&mut laps);
+        if (must_check_in || has_paused) && self.pool().retire(&self.seat, has_paused) {
             return false;
         }
         self.pool().start_searching();

@@ -17,9 +17,10 @@ impl Worker {
         let want = (!self.is_low_on_stack(&root)).then(|| Want::Under(root.lane()));
         // A finish that only waits for other places seldom has a task in the deques of this one.
         let may_steal = ptr::eq(count, &root.count);
-        let mut roster = None;
+        let (mut roster, mut laps) = (None, self.start_laps());
+        self.lap(&mut laps);
         self.deque().share_all();
-        // Reading mail can run a destructor, which must not push on top of a claim.
+        // Ending a visit can run a destructor, which is no part of the code that waits.
         let outer = self.own().current.replace(&self.own().ground);
         while !count.is_zero() {
             let found = want.and_then(|want| {
@@ -30,10 +31,14 @@ impl Worker {
                 claim.zip(Some(want))
             });
             if let Some((claim, want)) = found {
-                let next = || self.next_for(want, roster.as_ref(), Silence::Respect);
+                laps = self.start_laps();
+                let next = || {
+                    self.lap(&mut laps);
+                    self.next_for(want, roster.as_ref(), Silence::Respect)
+                };
                 self.run_claims(claim, || true, next);
             } else if !count.is_zero() {
-                self.park_for(root, count, want);
+                self.park_for(root, count, want.is_some());
             }
         }
         self.own().current.set(outer);
@@ -67,26 +72,32 @@ impl Worker {
 
     /// Lets another thread have this one's turn, and parks until `count` is zero or the pool has
     /// a task for it.
-    fn park_for(&self, root: &Group, count: &Count, want: Option<Want>) {
-        let pool = self.pool();
+    fn park_for(&self, root: &Group, count: &Count, has_stack: bool) {
         // SAFETY: only this thread waits for the root, and its seat outlives the wait.
         unsafe { count.watch(&self.seat.unparker) };
-        self.start_waiting(root.depth(), want, true);
-        while !count.is_zero() && pool.is_waiting(&self.seat) {
-            self.park(None);
-        }
+        let wait = Wait {
+            depth: root.depth(),
+            want: Some(Want::Under(root.lane())),
+            has_stack,
+            is_for_one_task: false,
+        };
+        self.while_waiting(wait, || {
+            while !count.is_zero() && self.pool().is_waiting(&self.seat) {
+                self.park(None);
+            }
+        });
+    }
+
+    /// Calls `park` without a turn.
+    pub(super) fn while_waiting(&self, wait: Wait, park: impl FnOnce()) {
+        let pool = self.pool();
+        // A thread beyond the cap waits deeper than the task that it was added for, even for a
+        // future of an outer finish. Otherwise any number of that task's siblings could follow it.
+        let depth = wait.depth.max(self.own().rescue_depth.get() + 1);
+        self.step_aside(State::Waiting(Wait { depth, ..wait }));
+        park();
         pool.resume(&self.seat);
         // A stalled pool wakes a waiter for this.
         pool.host().read_mail(pool.place);
-    }
-
-    /// A thread beyond the cap waits deeper than the task that it was added for, even for a
-    /// future of an outer finish. Otherwise any number of that task's siblings could follow it.
-    pub(super) fn start_waiting(&self, depth: u32, want: Option<Want>, has_stack: bool) {
-        self.step_aside(State::Waiting(Wait {
-            depth: depth.max(self.own().rescue_depth.get() + 1),
-            want,
-            has_stack,
-        }));
     }
 }

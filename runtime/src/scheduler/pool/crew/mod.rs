@@ -1,20 +1,26 @@
 //! Who is doing what in a pool. Plain bookkeeping: the pool keeps it under a lock.
 
+mod room;
+
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::mem;
 use std::sync::Arc;
 
+use crate::base::config::Config;
 use crate::base::os::Probe;
 use crate::base::sync::JoinHandle;
 use crate::scheduler::deque::Status;
 use crate::scheduler::inbox::Want;
-use crate::scheduler::task::Task;
+use crate::scheduler::task::{Lane, Task};
 use crate::scheduler::worker::{Key, Roster, Seat};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum State {
     /// No thread has the seat.
     Vacant,
+    /// In the user's start hook, so it can be neither called nor counted on.
+    Starting,
     /// Parked with nothing to do.
     Idle,
     /// Holds a turn: runs tasks, or looks for some.
@@ -24,7 +30,31 @@ pub(crate) enum State {
     /// Inside `blocking`.
     Blocked,
     /// Seen by the monitor to be blocked in the user's code.
-    Stuck,
+    Stuck(Party),
+}
+
+impl State {
+    /// Whether a thread in this state is stood in for even if its pool is held back. A waiter for a
+    /// finish is not, as it is woken for its own tasks.
+    pub(super) fn leaves_pass(self) -> bool {
+        match self {
+            Self::Waiting(wait) => wait.is_for_one_task,
+            state => state == Self::Blocked,
+        }
+    }
+}
+
+/// The stuck threads of one party count as one active thread.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Party {
+    /// The thread in this seat.
+    Alone(usize),
+    /// Callers from outside, whose number is the user's choice.
+    Guests,
+    /// Those in the tasks of one finish with a limit, whose number is too.
+    Limit(Lane),
+    /// Those that have been blocked for long, and may stay so while the pool does other work.
+    Lasting,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,6 +65,7 @@ pub(crate) struct Wait {
     pub(crate) want: Option<Want>,
     /// Whether it can run those itself.
     pub(crate) has_stack: bool,
+    pub(crate) is_for_one_task: bool,
 }
 
 /// Why an idle thread was given a turn.
@@ -51,7 +82,7 @@ pub(crate) struct Member {
     pub(super) key: Option<Key>,
     state: State,
     /// Whether the thread is a caller from outside, which the cap doesn't count.
-    guest: bool,
+    pub(crate) guest: bool,
     pub(super) call: Option<Call>,
     pub(crate) probe: Option<Probe>,
     /// The crew's `changes` when the state was last set.
@@ -74,12 +105,22 @@ pub(crate) struct Crew {
     idle: Vec<usize>,
     pub(super) handles: Vec<JoinHandle<()>>,
     /// Threads with a turn, and those that are `Waiting`, guests included.
-    pub(super) running: usize,
+    running: usize,
     waiting: usize,
+    starting: usize,
+    /// The stuck threads of each party that has any.
+    stuck: BTreeMap<Party, usize>,
+    /// The threads that are starting, and those that have got stuck in their hook.
+    pub(super) in_hook: usize,
+    /// The threads that are running a task for a waiter that cannot, each with that seat and its want.
+    pub(super) deputies: BTreeMap<usize, (usize, Want)>,
     /// Pool threads in any state.
     threads: usize,
     turns: usize,
     cap: usize,
+    is_eager: bool,
+    /// How many threads may be called though the pool is held back.
+    pub(crate) passes: usize,
     /// Turns beyond the pool's own, while its inbox starves.
     pub(crate) extra_turns: usize,
     /// Whether the system has refused a thread since the monitor's last look.
@@ -91,7 +132,7 @@ pub(crate) struct Crew {
 }
 
 impl Crew {
-    pub(super) fn new(turns: usize, cap: usize) -> Self {
+    pub(super) fn new(config: &Config) -> Self {
         Self {
             members: BTreeMap::new(),
             vacant: Vec::new(),
@@ -99,9 +140,15 @@ impl Crew {
             handles: Vec::new(),
             running: 0,
             waiting: 0,
+            starting: 0,
+            in_hook: 0,
+            stuck: BTreeMap::new(),
+            deputies: BTreeMap::new(),
             threads: 0,
-            turns,
-            cap,
+            turns: config.workers,
+            cap: config.max_threads,
+            is_eager: config.eager_stand_ins,
+            passes: 0,
             extra_turns: 0,
             refused: false,
             shut_down: false,
@@ -185,7 +232,7 @@ impl Crew {
         let member = self.member(index);
         let (old, guest) = (mem::replace(&mut member.state, new), member.guest);
         member.since = now;
-        if !matches!(old, State::Running | State::Stuck) {
+        if !matches!(old, State::Running | State::Stuck(_)) {
             member.awake_since = now;
         }
 
@@ -196,6 +243,18 @@ impl Crew {
         recount(&mut self.waiting, |state| {
             matches!(state, State::Waiting(_))
         });
+        recount(&mut self.starting, |state| state == State::Starting);
+        if let State::Stuck(party) = old
+            && let Entry::Occupied(mut threads) = self.stuck.entry(party)
+        {
+            *threads.get_mut() -= 1;
+            if *threads.get() == 0 {
+                threads.remove();
+            }
+        }
+        if let State::Stuck(party) = new {
+            *self.stuck.entry(party).or_default() += 1;
+        }
         if !guest {
             recount(&mut self.threads, |state| state != State::Vacant);
         }
@@ -224,68 +283,5 @@ impl Crew {
 
     pub(super) fn threads(&self) -> usize {
         self.threads
-    }
-
-    /// Pool threads that are in use. This is what the cap limits.
-    fn engaged(&self) -> usize {
-        self.threads - self.idle.len()
-    }
-
-    pub(crate) fn is_at_cap(&self) -> bool {
-        self.engaged() >= self.cap
-    }
-
-    fn can_call(&self) -> bool {
-        !self.is_at_cap() && (!self.refused || !self.idle.is_empty()) && !self.shut_down
-    }
-
-    /// Whether queued work should get another thread.
-    pub(super) fn has_room(&self) -> bool {
-        self.running < self.turns + self.extra_turns && self.can_call()
-    }
-
-    /// Whether a thread should stop taking tasks.
-    pub(super) fn has_surplus(&self) -> bool {
-        self.running > self.turns + self.extra_turns || self.engaged() > self.cap
-    }
-
-    /// Whether nothing runs, and no thread can be called.
-    pub(crate) fn is_stalled(&self) -> bool {
-        self.running == 0 && !self.can_call()
-    }
-
-    /// Whether it is up to the waiters to get the pool moving.
-    pub(super) fn needs_waiters(&self) -> bool {
-        self.is_stalled() && self.waiting > 0
-    }
-
-    /// Whether the monitor has anything to do here.
-    pub(crate) fn needs_watching(&self) -> bool {
-        !self.has_room() || self.refused || self.extra_turns > 0 || self.has_leftovers()
-    }
-
-    /// The seat of each waiting thread, with its wait.
-    pub(super) fn waits(&self) -> impl Iterator<Item = (usize, Wait)> {
-        self.members
-            .iter()
-            .filter_map(|(&index, member)| match member.state {
-                State::Waiting(wait) => Some((index, wait)),
-                _ => None,
-            })
-    }
-
-    /// The deepest wait of a pool thread, if most of those that are in use wait.
-    pub(super) fn depth_of_waits(&self) -> Option<u32> {
-        let waits = self.waits().filter(|(index, _)| !self.members[index].guest);
-        let (count, depth) = waits.fold((0, 0), |(count, depth), (_, wait)| {
-            (count + 1, wait.depth.max(depth))
-        });
-        (2 * count > self.engaged()).then_some(depth)
-    }
-
-    /// Makes room for one thread more than are in use now, whatever those go on to do.
-    pub(super) fn widen(&mut self) {
-        self.turns = self.turns.max(self.engaged() + 1);
-        self.cap = self.cap.max(self.turns);
     }
 }

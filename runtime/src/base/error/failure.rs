@@ -1,106 +1,12 @@
-//! What a finish reports when tasks fail.
+//! One thing that went wrong.
 
 use std::any::Any;
-use std::collections::BTreeSet;
 use std::error::Error;
 use std::fmt;
 use std::sync::{Mutex, PoisonError};
 
 use crate::base::place::Place;
 use crate::base::unwind::Payload;
-
-/// Every failure under one finish, those of nested finishes included. It has at least one.
-///
-/// # Examples
-///
-/// ```
-/// let error = async_finish::try_finish(|s| {
-///     s.spawn(|_| panic!("first"));
-///     s.spawn(|_| panic!("second"));
-/// })
-/// .unwrap_err();
-/// assert_eq!(error.failures().len(), 2);
-/// ```
-#[derive(Debug)]
-pub struct FinishError {
-    failures: Vec<Failure>,
-}
-
-impl FinishError {
-    /// Returns `None` if nothing failed.
-    pub(crate) fn new(failures: Vec<Failure>) -> Option<Self> {
-        (!failures.is_empty()).then(|| {
-            Self {
-                failures: Vec::new(),
-            }
-            .and(failures)
-        })
-    }
-
-    pub(crate) fn of(failure: Failure) -> Self {
-        Self {
-            failures: vec![failure],
-        }
-    }
-
-    /// Adds failures, naming each dead place only once.
-    pub(crate) fn and(mut self, failures: Vec<Failure>) -> Self {
-        self.failures.extend(failures);
-        let mut dead = BTreeSet::new();
-        self.failures
-            .retain(|failure| failure.kind != FailureKind::DeadPlace || dead.insert(failure.place));
-        self
-    }
-
-    /// The failures, in no particular order.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
-    /// for failure in error.failures() {
-    ///     eprintln!("{failure}");
-    /// }
-    /// ```
-    pub fn failures(&self) -> &[Failure] {
-        &self.failures
-    }
-
-    /// The failures by value, to get at their payloads.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let error = async_finish::try_finish(|s| s.spawn(|_| panic!("oops"))).unwrap_err();
-    /// assert!(error.into_failures().remove(0).into_payload().is_some());
-    /// ```
-    pub fn into_failures(self) -> Vec<Failure> {
-        self.failures
-    }
-
-    pub(crate) fn into_lone_panic(mut self) -> Result<(Place, Payload), Self> {
-        if let [failure] = &mut self.failures[..]
-            && let Some(payload) = failure.take_payload()
-        {
-            return Ok((failure.place, payload));
-        }
-        Err(self)
-    }
-}
-
-impl fmt::Display for FinishError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let [failure] = &self.failures[..] {
-            return failure.fmt(f);
-        }
-        write!(f, "{} failures:", self.failures.len())?;
-        self.failures
-            .iter()
-            .try_for_each(|failure| write!(f, "\n  {failure}"))
-    }
-}
-
-impl Error for FinishError {}
 
 /// The ways in which a task can fail.
 ///
@@ -247,11 +153,17 @@ impl Failure {
         self.take_payload()
     }
 
-    fn take_payload(&mut self) -> Option<Payload> {
-        self.payload
-            .get_mut()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take()
+    /// Whether dropping this may run the user's code.
+    pub(crate) fn has_foreign_payload(&mut self) -> bool {
+        self.message.is_none() && self.payload().is_some()
+    }
+
+    pub(super) fn take_payload(&mut self) -> Option<Payload> {
+        self.payload().take()
+    }
+
+    fn payload(&mut self) -> &mut Option<Payload> {
+        (self.payload.get_mut()).unwrap_or_else(PoisonError::into_inner)
     }
 }
 
