@@ -6,7 +6,7 @@ use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::record::{self, MAX_VALUE, Pop, Value, Word};
+use super::record::{self, MAX_VALUE, Pop, Shape, Value, Word};
 use super::stack::Stack;
 use super::{Deque, Fence, Locked, Status, Wire};
 use crate::base::sync::{self, compiler_fence, fence};
@@ -103,11 +103,48 @@ impl Owner {
         value: T,
         attended: impl FnOnce(),
     ) -> u64 {
+        // SAFETY: promised by the caller.
+        let top = unsafe { self.stage(group, value) };
+        // SAFETY: as above, and `stage` has just returned this.
+        unsafe { self.publish(top, attended) };
+        top
+    }
+
+    /// The first half of `push`. It returns the top that `publish` makes of it.
+    ///
+    /// # Safety
+    ///
+    /// `value` has at most `MAX_VALUE` bytes, and any thread may share it.
+    #[inline]
+    pub(crate) unsafe fn stage<T: Value>(&self, group: *const Group, value: T) -> u64 {
         debug_assert!(size_of::<T>() <= MAX_VALUE);
-        let (ends, start) = (&*self.deque.ends, self.top());
-        let top = start + record::length_of::<T>() as u64;
+        let start = self.top();
         // SAFETY: there is room at the top, and nobody else reads there.
         unsafe { record::write(self.address(start), group, value) };
+        start + record::length_of::<T>() as u64
+    }
+
+    /// Makes a task of the staged value instead, for `group` to count.
+    ///
+    /// # Safety
+    ///
+    /// `stage` was the last operation, and its value may be shared as a task of `group`.
+    pub(crate) unsafe fn unstage(&self, group: *const Group) -> Task {
+        let start = self.address(self.top());
+        // SAFETY: `stage` wrote a record there.
+        let shape = unsafe { Shape::at(start) };
+        // SAFETY: it stays until the next push.
+        let value = unsafe { shape.value(start) };
+        // SAFETY: the top never passes the record, so it is not used again.
+        unsafe { shape.share_in(group, value, self.arena()) }
+    }
+
+    /// # Safety
+    ///
+    /// `stage` was the last operation, and returned `top`. The rest is as for `push`.
+    #[inline]
+    pub(crate) unsafe fn publish(&self, top: u64, attended: impl FnOnce()) {
+        let ends = &*self.deque.ends;
         // Ordering: pairs with the load in `Locked::reach`.
         ends.top.store(top, Release);
         // Ordering: pairs with the process-wide fence in `Fence::seize`.
@@ -115,7 +152,6 @@ impl Owner {
         if top >= ends.wire.limit.load(Relaxed) {
             self.push_tripped(attended);
         }
-        top
     }
 
     #[cold]

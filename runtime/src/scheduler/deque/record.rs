@@ -32,7 +32,7 @@ pub(crate) trait Value: Sized {
     ///
     /// # Safety
     ///
-    /// `group` is the one that the value was pushed with.
+    /// `group` is the one that the value was made for.
     unsafe fn share(self, group: *const Group, arena: &Arena) -> Task;
 }
 
@@ -203,6 +203,20 @@ impl Shape {
     #[inline]
     pub(super) unsafe fn share(self, value: &[Word], arena: &Arena) -> Task {
         let group = self.first.map_addr(|address| address & !LONG);
+        // SAFETY: promised by the caller, and that is the record's group.
+        unsafe { self.share_in(group, value, arena) }
+    }
+
+    /// # Safety
+    ///
+    /// As for `share`, and the value may be shared as a task of `group`.
+    #[inline]
+    pub(super) unsafe fn share_in(
+        self,
+        group: *const Group,
+        value: &[Word],
+        arena: &Arena,
+    ) -> Task {
         // SAFETY: the vtable was made for this value, which the caller gives up.
         unsafe { (self.vtable.share)(value.as_ptr(), group, arena) }
     }

@@ -103,8 +103,10 @@ impl Frame {
     ///
     /// As for `spawn`.
     pub(crate) unsafe fn spawn_in_order(&self, closure: impl FnOnce(&Frame) + Send) {
-        // SAFETY: promised by the caller.
-        unsafe { self.submit(Closure(closure), Order::Oldest) }
+        // SAFETY: once the task is queued, its group and its finish wait for it.
+        let task =
+            unsafe { Task::new::<false, _>(self.worker().arena(), self.group_ptr(), closure) };
+        self.submit(task, Order::Oldest);
     }
 
     /// Like `spawn`, for a named task. It goes to the inbox if it is to start `in_order`.
@@ -122,8 +124,7 @@ impl Frame {
         let task = unsafe { Task::new::<true, _>(worker.arena(), self.group_ptr(), closure) };
         let id = task.id();
         if in_order || self.limit().is_some() {
-            // SAFETY: the task is this group's.
-            unsafe { self.submit(task, Order::Oldest) };
+            self.submit(task, Order::Oldest);
             Receipt::for_inbox(self, id, worker.place())
         } else {
             // SAFETY: the task is this group's, and one word.
@@ -137,34 +138,34 @@ impl Frame {
     /// `value` fits a record, and may be shared as a task of this group.
     #[inline]
     unsafe fn queue(&self, value: impl Value) {
-        let worker = self.worker();
-        if worker.own().current.get() == self.group {
+        let (worker, current) = (self.worker(), self.worker().own().current.get());
+        // Before the test, so that the value is built in place rather than copied from the stack.
+        // SAFETY: promised by the caller.
+        let top = unsafe { worker.deque().stage(current, value) };
+        if current == self.group {
             // SAFETY: the group is current, so the innermost frame is its own, and will drain.
-            unsafe {
-                worker
-                    .deque()
-                    .push(self.group, value, || worker.attended_push())
-            };
+            unsafe { worker.deque().publish(top, || worker.attended_push()) };
         } else {
-            // Either the finish has a limit, or on top of the deque the task would bury those of the
-            // finish that this thread is in.
-            // SAFETY: promised by the caller.
-            unsafe { self.submit(value, Order::Any) };
+            // SAFETY: the value has just been staged.
+            unsafe { self.submit_staged() };
         }
     }
 
+    /// Either the finish has a limit, or on top of the deque the task would bury those of the finish
+    /// that this thread is in.
+    ///
     /// # Safety
     ///
-    /// `value` may be shared as a task of this group.
+    /// A value of this group has just been staged.
     #[cold]
     #[inline(never)]
-    unsafe fn submit(&self, value: impl Value, order: Order) {
+    unsafe fn submit_staged(&self) {
         // SAFETY: promised by the caller.
-        let task = unsafe { value.share(self.group_ptr(), self.worker().arena()) };
-        self.submit_task(task, order);
+        let task = unsafe { self.worker().deque().unstage(self.group_ptr()) };
+        self.submit(task, Order::Any);
     }
 
-    fn submit_task(&self, task: Task, order: Order) {
+    fn submit(&self, task: Task, order: Order) {
         self.group().count.add(1);
         match self.limit() {
             Some(limit) => self.submit_to_limit(limit, task, order),
