@@ -2,6 +2,7 @@
 
 use async_finish::{finish, places};
 
+use crate::nests;
 use crate::remote::our_stream;
 use crate::spawns::{our_loop, our_tree, tree_size};
 use crate::tally::{Tally, checked};
@@ -38,6 +39,12 @@ pub fn growth() -> Vec<Growth> {
         check("tree, 2 to 34 million tasks", 1.2, || [20, 24].map(tree)),
         check("fan-out, 16 to 256 places", 2.0, || [16, 256].map(fan_out)),
     ];
+    all.extend(nests::ALL.map(|(name, work)| Growth {
+        name: format!("{name}, 10 to 100 thousand"),
+        limit: 3.0,
+        row: timed,
+        sizes: Box::new(move || [10_000, 100_000].map(|size| sized(work, size))),
+    }));
     all.extend(ROWS.iter().map(|row| Growth {
         name: format!("{}, 2 to 8 workers", row.name),
         limit: 2.0,
@@ -45,6 +52,11 @@ pub fn growth() -> Vec<Growth> {
         sizes: Box::new(|| [2, 8].map(|threads| ((row.sides)(threads).remove(0), row.operations))),
     }));
     all
+}
+
+fn sized(work: fn(u64), size: u64) -> (Side, u64) {
+    let runtime = runtime(1, 2);
+    (Side::ours(move || runtime.run(|| work(size))), size)
 }
 
 fn flat(tasks: u64) -> (Side, u64) {

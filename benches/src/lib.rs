@@ -7,6 +7,7 @@ mod bursts;
 mod fib;
 mod growth;
 mod loops;
+mod nests;
 mod remote;
 mod searches;
 mod spawns;

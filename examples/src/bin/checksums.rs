@@ -1,11 +1,11 @@
-//! Blocking I/O in tasks: a task for each directory and each file, under one collecting finish.
+//! Blocking I/O in tasks: a task for each directory and each file, under a limit.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use async_finish::{Reducer, Runtime, Scope, blocking, finish_reduce};
+use async_finish::{Finish, Reducer, Runtime, Scope, blocking, finish_reduce};
 use clap::Parser;
 use sha2::{Digest, Sha256};
 
@@ -20,8 +20,8 @@ struct Cli {
     dir: PathBuf,
 }
 
-/// Each thread has at most one file or directory open, so this bounds the descriptors too.
-const MAX_THREADS: usize = 32;
+/// The most tasks under way. Each has one file or directory open.
+const MAX_OPEN: usize = 32;
 
 /// Paths, each with its digest or the reason that it has none.
 type Findings = Vec<(PathBuf, io::Result<[u8; 32]>)>;
@@ -37,13 +37,18 @@ fn main() -> ExitCode {
 }
 
 fn checksums(dir: PathBuf) -> io::Result<Findings> {
-    let builder = Runtime::builder().max_threads_per_place(MAX_THREADS);
-    let runtime = builder.build().map_err(io::Error::other)?;
+    let runtime = Runtime::builder().build().map_err(io::Error::other)?;
     let append = |mut all: Findings, more| {
         all.extend(more);
         all
     };
-    let mut all = runtime.run(|| finish_reduce(vec![], append, |s, found| walk(s, found, dir)));
+    let (limited, mut outcome) = (Finish::new().limit(MAX_OPEN), Ok(()));
+    let mut all = runtime.run(|| {
+        finish_reduce(vec![], append, |_, found| {
+            outcome = limited.run(|s| s.spawn(|s| walk(s, found, dir)));
+        })
+    });
+    outcome.map_err(io::Error::other)?;
     all.sort_by(|(a, _), (b, _)| a.as_os_str().cmp(b.as_os_str()));
     Ok(all)
 }
