@@ -6,6 +6,7 @@ mod boards;
 mod bursts;
 mod fib;
 mod growth;
+mod iterators;
 mod loops;
 mod nests;
 mod remote;
@@ -46,6 +47,16 @@ pub struct Side {
     run: Box<dyn FnMut() -> Duration>,
 }
 
+macro_rules! chain {
+    ($name:literal, $sides:ident, $size:ident, $is_uneven:literal) => {
+        Row::new(
+            $name,
+            iterators::ITEMS,
+            iterators::$sides::<{ iterators::$size }, $is_uneven>,
+        )
+    };
+}
+
 /// Every workload.
 pub const ROWS: &[Row] = &[
     Row::new("nested", fib::CALLS, fib::nested),
@@ -69,6 +80,26 @@ pub const ROWS: &[Row] = &[
     Row::new("round-trip", remote::TRIPS, remote::round_trip),
     Row::new("uts-T1", uts::T1_NODES, uts::t1),
     Row::new("uts-T3", uts::T3_NODES, uts::t3),
+    chain!("map-collect-small", map_collect, SMALL, false),
+    chain!("map-collect-small-uneven", map_collect, SMALL, true),
+    chain!("map-collect-large", map_collect, LARGE, false),
+    chain!("map-collect-large-uneven", map_collect, LARGE, true),
+    chain!("filter-collect-small", filter_collect, SMALL, false),
+    chain!("filter-collect-small-uneven", filter_collect, SMALL, true),
+    chain!("filter-collect-large", filter_collect, LARGE, false),
+    chain!("filter-collect-large-uneven", filter_collect, LARGE, true),
+    chain!("zip-sum-small", zip_sum, SMALL, false),
+    chain!("zip-sum-small-uneven", zip_sum, SMALL, true),
+    chain!("zip-sum-large", zip_sum, LARGE, false),
+    chain!("zip-sum-large-uneven", zip_sum, LARGE, true),
+    chain!("histogram-small", histogram, SMALL, false),
+    chain!("histogram-small-uneven", histogram, SMALL, true),
+    chain!("histogram-large", histogram, LARGE, false),
+    chain!("histogram-large-uneven", histogram, LARGE, true),
+    chain!("find-small", find, SMALL, false),
+    chain!("find-small-uneven", find, SMALL, true),
+    chain!("find-large", find, LARGE, false),
+    chain!("find-large-uneven", find, LARGE, true),
     Row::new("loop-sum", loops::SUMMED, loops::sum),
     Row::new("loop-uneven", loops::UNEVEN, loops::uneven),
     Row {

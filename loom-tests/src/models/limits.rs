@@ -207,3 +207,34 @@ fn a_death_against_a_clean_up() {
         })
     });
 }
+
+/// The later item matches as the earlier one starts, and the earlier match wins all the same.
+#[test]
+fn a_stop_against_an_earlier_item() {
+    explore(Bound::tiers(1, 2), || {
+        run(one_place(2), |_| {
+            let is_match = |&n: &u32| n == 1 || !is_cancelled();
+            assert_eq!(parallel(0..2).find_first(is_match), Some(0));
+        })
+    });
+}
+
+/// The later item registers as the earlier one stops the loop. It is skipped, or it hears.
+#[test]
+fn a_stop_against_a_later_item() {
+    let ran = explore(Bound::tiers(2, 3), || {
+        run(one_place(2), |_| {
+            let ran = AtomicUsize::new(0);
+            let is_match = |&n: &u32| {
+                ran.fetch_add(1, Relaxed);
+                while n == 1 && !is_cancelled() {
+                    loom::thread::yield_now();
+                }
+                true
+            };
+            assert_eq!(parallel(0..2).find_first(is_match), Some(0));
+            ran.into_inner()
+        })
+    });
+    assert_eq!(ran, [1, 2]);
+}

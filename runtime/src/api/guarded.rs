@@ -1,6 +1,6 @@
 //! Keeping a join or a loop from aborting the process, which a second panic in one unwinding does.
 
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 use std::panic::{self, AssertUnwindSafe};
 use std::{mem, thread};
 
@@ -20,6 +20,14 @@ impl<T> Guarded<T> {
         Self(Some(value))
     }
 
+    /// Drops values one by one, so that any number of their destructors may panic.
+    #[inline]
+    pub(crate) fn drop_each(values: impl Iterator<Item = T>) {
+        if mem::needs_drop::<T>() {
+            values.map(Self::new).for_each(drop);
+        }
+    }
+
     #[inline]
     pub(crate) fn into_inner(mut self) -> T {
         self.0.take().expect("only this and `drop` take the value")
@@ -32,6 +40,13 @@ impl<T> Deref for Guarded<T> {
     #[inline]
     fn deref(&self) -> &T {
         self.0.as_ref().expect("the value stays until the end")
+    }
+}
+
+impl<T> DerefMut for Guarded<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        self.0.as_mut().expect("the value stays until the end")
     }
 }
 

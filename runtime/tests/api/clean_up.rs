@@ -116,6 +116,16 @@ fn every_result_that_a_failure_makes_void_may_panic_as_it_is_dropped() {
                         try_finish(|_| items.map_reduce(|n| bomb_unless(n == 50), keep_one));
                     assert_eq!(messages(result), ["drop", "item"]);
                 }
+                let some = || parallel(0..9).map(|n| bomb_unless(n == 4));
+                for result in [
+                    try_finish(|_| some().collect::<Vec<_>>()),
+                    try_finish(|_| some().filter(|_| true).collect::<Vec<_>>()),
+                ] {
+                    assert_eq!(messages(result).len(), 1 + 8);
+                }
+                let unused = try_finish(|_| parallel(0..0).zip(vec![Bomb, Bomb]).count());
+                assert_eq!(messages(unused), ["drop", "drop"]);
+
                 let captured = Bomb;
                 let item = move |n| _ = (&captured, (n == 0).then(|| fail("item")));
                 assert_eq!(

@@ -5,12 +5,14 @@ mod common;
 
 mod broadcast;
 mod cancel;
+mod chains;
 mod clock;
 #[cfg(target_os = "linux")]
 mod footprint;
 mod future_graphs;
 mod futures;
 mod hooks;
+mod iterators;
 mod loop_options;
 mod loops;
 mod reduce;

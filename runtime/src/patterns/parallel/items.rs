@@ -1,10 +1,21 @@
-//! What a parallel loop can run over, and how each such thing is split.
+//! What a parallel loop can run over.
 
-use std::iter::{self, Zip};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
+use std::convert::identity;
 use std::ops::{Range, RangeInclusive};
 
-/// What [`parallel`](super::parallel) can loop over: `a..b` or `a..=b` of integers, or a shared
-/// or mutable reference to a slice, vector or array. No other crate can implement it.
+use super::flow::{Flow, Indexed, Sink, Visitor};
+use super::owned::Owned;
+use super::run::Run;
+use super::split::{Chunks, Integer, Split};
+use super::{Options, Parallel};
+
+/// What [`parallel`](super::parallel) can loop over. No other crate can implement it.
+///
+/// - `a..b` or `a..=b` of integers.
+/// - A slice, by shared or mutable reference.
+/// - A vector, an array or any of std's collections, by value or by reference. The items are those of
+///   its own iterator. All but vectors, arrays and slices are first listed in a vector.
 ///
 /// # Examples
 ///
@@ -15,233 +26,140 @@ use std::ops::{Range, RangeInclusive};
 ///     parallel(items).map_reduce(|n| n, u32::max)
 /// }
 /// assert_eq!(largest(0..10), Some(9));
+/// assert_eq!(largest(vec![3, 7, 5]), Some(7));
 /// ```
-pub trait Items: Sealed {
+pub trait Items: Indexed<Element = <Self as Items>::Item> {
     /// What the loop's body is given.
     type Item;
-    /// A run of neighbouring items: a range or a slice.
+    /// A run of neighbouring items: a range, a slice, or an iterator that dereferences to one.
     type Chunk: Split<Item = Self::Item>;
 
     #[doc(hidden)]
     fn into_chunk(self) -> Self::Chunk;
 }
 
-pub trait Sealed {}
-
-/// A run of items that can be cut anywhere.
-pub trait Split: IntoIterator + Send + Sized {
-    fn length(&self) -> usize;
-    /// `index` is at most `length`.
-    fn split_at(self, index: usize) -> (Self, Self);
+/// What starts a loop of `I`: any [`Items`], a loop with positions, and with the `rayon` feature an
+/// indexed parallel iterator.
+#[diagnostic::on_unimplemented(
+    message = "a parallel loop cannot run over `{Self}`",
+    label = "not a range, a slice or one of std's collections whose items can go to another thread",
+    note = "for an iterator, use `pipeline`, or collect it into a `Vec` first",
+    note = "rayon's indexed parallel iterators need the `rayon` feature of async-finish"
+)]
+pub trait IntoLoop<I> {
+    fn into_loop(self) -> Parallel<I>;
 }
 
-/// Implements `Items` for a type that converts to its chunk by coercion.
-macro_rules! items {
-    ($([$($generics:tt)*] $source:ty => $chunk:ty;)*) => {$(
-        impl<$($generics)*> Sealed for $source {}
+#[diagnostic::do_not_recommend]
+impl<I: Items> IntoLoop<I> for I {
+    fn into_loop(self) -> Parallel<I> {
+        Parallel::new(self, Options::default())
+    }
+}
 
-        impl<$($generics)*> Items for $source {
-            type Item = <$chunk as IntoIterator>::Item;
-            type Chunk = $chunk;
+#[diagnostic::do_not_recommend]
+impl<I> IntoLoop<I> for Parallel<I> {
+    fn into_loop(self) -> Self {
+        self
+    }
+}
 
-            fn into_chunk(self) -> $chunk {
-                self
+/// Items with no adaptor.
+pub trait Source: Sized {
+    type Split: Split;
+
+    fn item_count(&self) -> usize;
+    fn into_split(self) -> Self::Split;
+}
+
+#[diagnostic::do_not_recommend]
+impl<S: Source> Items for S {
+    type Item = <S::Split as IntoIterator>::Item;
+    type Chunk = S::Split;
+
+    fn into_chunk(self) -> S::Split {
+        self.into_split()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<S: Source> Indexed for S {
+    fn with_split<V: Visitor<Self::Element>>(self, visitor: V) -> V::Output {
+        visitor.visit(self.into_split(), identity)
+    }
+}
+
+impl<S: Source> Flow for S {
+    type Element = <S::Split as IntoIterator>::Item;
+
+    fn exact_length(&self) -> Option<usize> {
+        Some(self.item_count())
+    }
+
+    fn drive<K: Sink<Self::Element>>(self, run: &Run, sink: K) -> K::Part {
+        run.start(self.into_split(), sink)
+    }
+}
+
+macro_rules! sources {
+    ($count:ident, $convert:expr; $([$($generics:tt)*] $source:ty => $split:ty $(where $bound:ty)?;)*) => {$(
+        impl<$($generics)*> Source for $source $(where Self: Iterator<Item = $bound>)? {
+            type Split = $split;
+
+            fn item_count(&self) -> usize {
+                self.$count()
+            }
+
+            fn into_split(self) -> $split {
+                $convert(self)
             }
         }
     )*};
 }
 
-items! {
+// One impl for all integers, so that the type of `0..10` can be inferred later.
+sources! {
+    length, identity;
+    [T: Integer] Range<T> => Self where T;
+    [T: Integer] RangeInclusive<T> => Self where T;
+    [S: Split] Chunks<S> => Self;
+}
+
+sources! {
+    len, identity::<Self::Split>;
     ['a, T: Sync] &'a [T] => &'a [T];
     ['a, T: Sync] &'a Vec<T> => &'a [T];
+    ['a, T: Sync] &'a Box<[T]> => &'a [T];
     ['a, T: Sync, const N: usize] &'a [T; N] => &'a [T];
     ['a, T: Send] &'a mut [T] => &'a mut [T];
     ['a, T: Send] &'a mut Vec<T> => &'a mut [T];
+    ['a, T: Send] &'a mut Box<[T]> => &'a mut [T];
     ['a, T: Send, const N: usize] &'a mut [T; N] => &'a mut [T];
-    [S: Split] Chunks<S> => Chunks<S>;
-    [S: Split] Enumerate<S> => Enumerate<S>;
 }
 
-impl<T: Sync> Split for &[T] {
-    fn length(&self) -> usize {
-        self.len()
-    }
+sources! {
+    len, Owned::list;
+    [T: Send] Vec<T> => Owned<T>;
+    [T: Send] Box<[T]> => Owned<T>;
+    [T: Send, const N: usize] [T; N] => Owned<T>;
+    [T: Send] VecDeque<T> => Owned<T>;
+    [T: Send] LinkedList<T> => Owned<T>;
+    [T: Send] BinaryHeap<T> => Owned<T>;
+    [T: Send] BTreeSet<T> => Owned<T>;
+    [T: Send, H] HashSet<T, H> => Owned<T>;
+    [K: Send, V: Send] BTreeMap<K, V> => Owned<(K, V)>;
+    [K: Send, V: Send, H] HashMap<K, V, H> => Owned<(K, V)>;
 
-    fn split_at(self, index: usize) -> (Self, Self) {
-        <[T]>::split_at(self, index)
-    }
-}
+    ['a, T: Sync] &'a VecDeque<T> => Owned<&'a T>;
+    ['a, T: Sync] &'a LinkedList<T> => Owned<&'a T>;
+    ['a, T: Sync] &'a BinaryHeap<T> => Owned<&'a T>;
+    ['a, T: Sync] &'a BTreeSet<T> => Owned<&'a T>;
+    ['a, T: Sync, H] &'a HashSet<T, H> => Owned<&'a T>;
+    ['a, K: Sync, V: Sync] &'a BTreeMap<K, V> => Owned<(&'a K, &'a V)>;
+    ['a, K: Sync, V: Sync, H] &'a HashMap<K, V, H> => Owned<(&'a K, &'a V)>;
 
-impl<T: Send> Split for &mut [T] {
-    fn length(&self) -> usize {
-        self.len()
-    }
-
-    fn split_at(self, index: usize) -> (Self, Self) {
-        self.split_at_mut(index)
-    }
-}
-
-/// One impl for all integers, so that the type of `0..10` can be inferred later.
-macro_rules! ranges {
-    ($($range:ident)*) => {$(
-        impl<T: Integer> Sealed for $range<T> {}
-
-        impl<T: Integer> Items for $range<T>
-        where
-            Self: Iterator<Item = T>,
-        {
-            type Item = T;
-            type Chunk = Self;
-
-            fn into_chunk(self) -> Self {
-                self
-            }
-        }
-    )*};
-}
-
-ranges!(Range RangeInclusive);
-
-fn range_length(range: &impl Iterator) -> usize {
-    let (_, length) = range.size_hint();
-    length.expect("the range has more than usize::MAX items")
-}
-
-impl<T: Integer> Split for Range<T>
-where
-    Self: Iterator,
-{
-    fn length(&self) -> usize {
-        range_length(self)
-    }
-
-    fn split_at(self, index: usize) -> (Self, Self) {
-        let middle = self.start.plus(index);
-        (self.start..middle, middle..self.end)
-    }
-}
-
-impl<T: Integer> Split for RangeInclusive<T>
-where
-    Self: Iterator,
-{
-    fn length(&self) -> usize {
-        range_length(self)
-    }
-
-    fn split_at(self, index: usize) -> (Self, Self) {
-        // The values just outside the range may not exist, so an empty half cannot lie there.
-        let empty = T::default().plus(1)..=T::default();
-        let (start, end) = (*self.start(), *self.end());
-        match index {
-            0 => (empty, self),
-            _ if index == self.length() => (self, empty),
-            _ => (start..=start.plus(index - 1), start.plus(index)..=end),
-        }
-    }
-}
-
-pub trait Integer: Copy + Default + Send {
-    /// The sum, which is known to fit.
-    fn plus(self, count: usize) -> Self;
-}
-
-macro_rules! integers {
-    ($($type:ty)*) => {$(
-        impl Integer for $type {
-            #[inline]
-            fn plus(self, count: usize) -> Self {
-                // Wrapping, as the distance between two signed values may not fit in their type.
-                self.wrapping_add(count as Self)
-            }
-        }
-    )*};
-}
-
-integers!(u8 u16 u32 u64 usize i8 i16 i32 i64 isize);
-
-pub struct Enumerate<S> {
-    items: S,
-    first: usize,
-}
-
-impl<S> Enumerate<S> {
-    pub(super) fn new(items: S) -> Self {
-        Self { items, first: 0 }
-    }
-}
-
-impl<S: Split> IntoIterator for Enumerate<S> {
-    type Item = (usize, S::Item);
-    type IntoIter = Zip<Range<usize>, S::IntoIter>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        iter::zip(self.first..self.first + self.items.length(), self.items)
-    }
-}
-
-impl<S: Split> Split for Enumerate<S> {
-    fn length(&self) -> usize {
-        self.items.length()
-    }
-
-    fn split_at(self, index: usize) -> (Self, Self) {
-        let (left, right) = self.items.split_at(index);
-        (
-            Self {
-                items: left,
-                first: self.first,
-            },
-            Self {
-                items: right,
-                first: self.first + index,
-            },
-        )
-    }
-}
-
-pub struct Chunks<S> {
-    /// `None` once the iterator has run out.
-    items: Option<S>,
-    size: usize,
-}
-
-impl<S> Chunks<S> {
-    pub(super) fn new(items: S, size: usize) -> Self {
-        Self {
-            items: Some(items),
-            size,
-        }
-    }
-}
-
-impl<S: Split> Iterator for Chunks<S> {
-    type Item = S;
-
-    fn next(&mut self) -> Option<S> {
-        let items = self.items.take().filter(|items| items.length() > 0)?;
-        let length = self.size.min(items.length());
-        let (chunk, rest) = items.split_at(length);
-        self.items = Some(rest);
-        Some(chunk)
-    }
-}
-
-impl<S: Split> Split for Chunks<S> {
-    fn length(&self) -> usize {
-        self.items
-            .as_ref()
-            .map_or(0, |items| items.length().div_ceil(self.size))
-    }
-
-    fn split_at(self, index: usize) -> (Self, Self) {
-        let Self { items, size } = self;
-        let cut = |items: S| {
-            let length = index.saturating_mul(size).min(items.length());
-            items.split_at(length)
-        };
-        let (left, right) = items.map(cut).unzip();
-        (Self { items: left, size }, Self { items: right, size })
-    }
+    ['a, T: Send] &'a mut VecDeque<T> => Owned<&'a mut T>;
+    ['a, T: Send] &'a mut LinkedList<T> => Owned<&'a mut T>;
+    ['a, K: Sync, V: Send] &'a mut BTreeMap<K, V> => Owned<(&'a K, &'a mut V)>;
+    ['a, K: Sync, V: Send, H] &'a mut HashMap<K, V, H> => Owned<(&'a K, &'a mut V)>;
 }

@@ -1,8 +1,21 @@
 //! Parallel loops.
 
+mod adapt;
+mod collect;
+mod consume;
+mod flow;
+mod gather;
+mod indexed;
 mod items;
+mod owned;
 mod piece;
+#[cfg(feature = "rayon")]
+mod rayon;
 mod run;
+mod sinks;
+mod split;
+mod stages;
+mod stop;
 mod tree;
 
 use std::fmt;
@@ -10,10 +23,11 @@ use std::fmt;
 pub use items::Items;
 
 use crate::api::Finish;
-use items::{Chunks, Enumerate};
-use tree::Link;
+use items::IntoLoop;
 
-/// Starts a parallel loop over a range of integers, or over a slice, vector or array.
+/// Starts a parallel loop over a range of integers, a slice or a collection: any [`Items`].
+///
+/// With the `rayon` feature, it also takes any indexed parallel iterator of rayon's.
 ///
 /// The loop splits itself as workers become free, so uneven items need no tuning. It runs at the
 /// caller's place unless it is sent [`across_places`](Parallel::across_places).
@@ -30,18 +44,24 @@ use tree::Link;
 /// let mut values = vec![0; 1000];
 /// parallel(&mut values).enumerate().for_each(|(i, value)| *value = i);
 ///
-/// let sum = parallel(&values).map_reduce(|&value| value, |a, b| a + b);
-/// assert_eq!(sum, Some(499_500));
+/// let squares: Vec<_> = parallel(values).filter(|n| n % 400 == 0).map(|n| n * n).collect();
+/// assert_eq!(squares, [0, 160_000, 640_000]);
 /// ```
-pub fn parallel<I: Items>(items: I) -> Parallel<I> {
-    Parallel {
-        items,
-        options: Options::default(),
-    }
+pub fn parallel<I>(items: impl IntoLoop<I>) -> Parallel<I> {
+    items.into_loop()
 }
 
 /// A loop that [`parallel`] has set up.
-#[must_use = "a loop does nothing until `for_each` or `map_reduce` runs it"]
+///
+/// Its adaptors and consumers give what those of [`Iterator`] do, order included. Its options may come
+/// anywhere before the consumer.
+///
+/// # Panics
+///
+/// A consumer panics as [`finish`](crate::finish) does, if any closure panics or a place dies with its
+/// block. Each item and each result is then dropped once. It also panics if a range has more than
+/// `usize::MAX` items.
+#[must_use = "a loop does nothing until a consumer, such as `for_each` or `collect`, runs it"]
 pub struct Parallel<I> {
     items: I,
     options: Options,
@@ -54,7 +74,23 @@ struct Options {
     grain: Option<usize>,
 }
 
-impl<I: Items> Parallel<I> {
+impl Options {
+    /// Those of two zipped loops. Where both set a number, the lower holds.
+    fn and(mut self, other: Self) -> Self {
+        let lower = |a: Option<usize>, b| a.into_iter().chain(b).min();
+        self.finish.limit = lower(self.finish.limit, other.finish.limit);
+        self.finish.fails_fast |= other.finish.fails_fast;
+        self.across_places |= other.across_places;
+        self.grain = lower(self.grain, other.grain);
+        self
+    }
+}
+
+impl<I> Parallel<I> {
+    fn new(items: I, options: Options) -> Self {
+        Self { items, options }
+    }
+
     /// Gives each live place one block of the items, in order, to split among its workers.
     ///
     /// The loop then panics if any place is in another process.
@@ -134,99 +170,6 @@ impl<I: Items> Parallel<I> {
     pub fn fail_fast(mut self) -> Self {
         self.options.finish = self.options.finish.fail_fast();
         self
-    }
-
-    /// Pairs each item with its position.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// async_finish::parallel(10..20).enumerate().for_each(|(i, n)| assert_eq!(n, 10 + i));
-    /// ```
-    pub fn enumerate(self) -> Parallel<impl Items<Item = (usize, I::Item)>> {
-        self.adapt(Enumerate::new)
-    }
-
-    /// Loops over pieces of `size` items: subslices, mutable if the slice is, or subranges. The
-    /// last may be shorter.
-    ///
-    /// # Panics
-    ///
-    /// If `size` is zero.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let mut rows = [3, 1, 2, 6, 5, 4];
-    /// async_finish::parallel(&mut rows).chunks(3).for_each(|row| row.sort());
-    /// assert_eq!(rows, [1, 2, 3, 4, 5, 6]);
-    /// ```
-    #[track_caller]
-    pub fn chunks(self, size: usize) -> Parallel<impl Items<Item = I::Chunk>> {
-        assert!(size > 0, "the chunk size is 0, but must be at least 1");
-        self.adapt(|whole| Chunks::new(whole, size))
-    }
-
-    fn adapt<J>(self, adaptor: impl FnOnce(I::Chunk) -> J) -> Parallel<J> {
-        Parallel {
-            items: adaptor(self.items.into_chunk()),
-            options: self.options,
-        }
-    }
-
-    /// Calls `f` on every item.
-    ///
-    /// # Panics
-    ///
-    /// As [`finish`](crate::finish) does, if any call panics or a place dies with its block. Also if a range
-    /// has more than `usize::MAX` items.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let mut values = [1, 2, 3];
-    /// async_finish::parallel(&mut values).for_each(|value| *value *= 2);
-    /// assert_eq!(values, [2, 4, 6]);
-    /// ```
-    #[track_caller]
-    pub fn for_each(self, f: impl Fn(I::Item) + Sync) {
-        run::run(
-            self.items.into_chunk(),
-            &self.options,
-            f,
-            |(), ()| (),
-            Link::Nowhere,
-        );
-    }
-
-    /// Maps every item and combines the results, or returns `None` if there are no items.
-    ///
-    /// The order of the items is kept, so `reduce` must be associative but need not commute.
-    ///
-    /// # Panics
-    ///
-    /// As [`finish`](crate::finish) does, if any call panics or a place dies with its block. Also if a range
-    /// has more than `usize::MAX` items.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let digits = async_finish::parallel(0..10).map_reduce(|n| n.to_string(), |a, b| a + &b);
-    /// assert_eq!(digits.unwrap(), "0123456789");
-    /// ```
-    #[track_caller]
-    pub fn map_reduce<T: Send>(
-        self,
-        map: impl Fn(I::Item) -> T + Sync,
-        reduce: impl Fn(T, T) -> T + Sync,
-    ) -> Option<T> {
-        run::run(
-            self.items.into_chunk(),
-            &self.options,
-            map,
-            reduce,
-            Link::Top,
-        )
     }
 }
 

@@ -1,132 +1,205 @@
 //! One task of a loop, which splits as workers become free.
 
-use std::mem;
+use std::iter;
+use std::ops::Range;
 
-use super::items::Split;
-use super::tree::{Link, Partial};
-use crate::api::{Guarded, Scope};
+use super::flow::Sink;
+use super::split::Split;
+use super::stop::Stop;
+use super::tree::Link;
+use crate::api::Scope;
 use crate::base::sync::Mutex;
 use crate::scheduler::{Fate, Frame};
 
 /// The most items that run between two looks for a free worker.
 const MAX_STRIDE: usize = 8192;
 
-/// What a loop's pieces share.
-pub(super) struct Loop<'a, T, M, R> {
-    pub(super) map: &'a M,
-    pub(super) reduce: &'a R,
+/// What a loop's pieces share. `P` is the sink's part.
+pub(super) struct Loop<'a, K, P> {
+    pub(super) sink: &'a K,
+    pub(super) stop: Option<&'a Stop>,
     /// Pieces longer than this are always split.
     pub(super) longest: usize,
     /// Whether no others are, so that the pieces are the same in every run.
     pub(super) has_grain: bool,
     pub(super) fails_fast: bool,
-    /// Whether a thread keeps its piece after an item has blocked.
-    pub(super) is_eager: bool,
-    pub(super) result: Mutex<Partial<T>>,
+    /// Whether a piece ends its task when an item has blocked, so that its thread can retire.
+    pub(super) gives_way: bool,
+    pub(super) result: Mutex<Option<P>>,
 }
 
-pub(super) struct Piece<S, T> {
+pub(super) struct Piece<S, P> {
+    items: S,
+    /// Their positions. These are counted here, as a sink's memory safety rests on them.
+    pub(super) span: Range<usize>,
     /// The result of the piece's items before these.
-    done: Partial<T>,
-    pub(super) items: S,
-    link: Link<T>,
+    done: P,
+    link: Link<P>,
 }
 
-impl<S: Split, T> Piece<S, T> {
-    pub(super) fn new(items: S, link: Link<T>) -> Self {
-        let done = None;
-        Self { done, items, link }
+/// Why a piece's strides have ended.
+#[derive(PartialEq)]
+enum Pause {
+    /// It has no item left that matters.
+    Done,
+    Split,
+    GiveWay,
+}
+
+impl<S: Split, P: Default> Piece<S, P> {
+    pub(super) fn whole(items: S) -> Self {
+        Self {
+            span: 0..items.length(),
+            items,
+            done: P::default(),
+            link: if size_of::<P>() == 0 {
+                Link::Nowhere
+            } else {
+                Link::Top
+            },
+        }
     }
 
     pub(super) fn split_at(self, index: usize) -> (Self, Self) {
-        let (done, (items, right), (link, right_link)) =
-            (self.done, self.items.split_at(index), self.link.split());
-        (Self { done, items, link }, Self::new(right, right_link))
+        let middle = self.span.start + index;
+        let ((items, later), (link, later_link)) = (self.items.split_at(index), self.link.split());
+        let left = Self {
+            items,
+            span: self.span.start..middle,
+            done: self.done,
+            link,
+        };
+        let right = Self {
+            items: later,
+            span: middle..self.span.end,
+            done: P::default(),
+            link: later_link,
+        };
+        (left, right)
     }
 }
 
-impl<T: Send, M: Sync, R: Fn(T, T) -> T + Sync> Loop<'_, T, M, R> {
-    /// Works through a piece in strides that grow until an item blocks. If other workers have taken all that this one
-    /// offered, it offers half of what is left.
-    pub(super) fn run<'s, S: Split + 's>(&'s self, scope: &Scope<'s>, mut piece: Piece<S, T>)
+impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
+    /// Works through a piece. Whenever other workers have taken all that this one offered, it offers
+    /// half of what is left.
+    pub(super) fn run<'s, S: Split + 's>(&'s self, scope: &Scope<'s>, mut piece: Piece<S, P>)
     where
-        M: Fn(S::Item) -> T,
+        K: Sink<S::Item, Part = P>,
     {
-        let (frame, worker) = (scope.frame(), scope.frame().worker());
-        let (mut laps, mut stride) = (worker.start_laps(), 1);
-        while let length @ 1.. = piece.items.length() {
-            if frame.fate() == Fate::Discard {
-                return;
-            }
-            let is_wanted = || !self.has_grain && frame.has_nothing_queued();
-            if length > 1 && (length > self.longest || is_wanted()) {
+        let (frame, mut local, mut stride) = (scope.frame(), K::Local::default(), 1);
+        loop {
+            while self.must_split(frame, &piece.span) && self.matters(frame, piece.span.start) {
+                let half = piece.span.len() / 2;
                 let right;
-                (piece, right) = piece.split_at(length / 2);
+                (piece, right) = piece.split_at(half);
                 scope.spawn(move |s| self.run(s, right));
-                laps = worker.start_laps();
-                continue;
             }
-            let next;
-            (next, piece.items) = piece.items.split_at(stride.min(length.div_ceil(2)));
-            piece.done = self.fold(frame, piece.done, next);
-            stride = MAX_STRIDE.min(stride * 2);
-            if worker.lap(&mut laps) {
-                stride = 1;
-                if !self.is_eager && piece.items.length() > 0 {
-                    // Between two tasks, a thread that is one too many can retire.
-                    return scope.spawn(move |s| self.run(s, piece));
-                }
+            let first = piece.span.start;
+            let strides = || self.run_strides(frame, piece, &mut local, &mut stride);
+            let pause;
+            (piece, pause) = match self.stop {
+                Some(stop) => stop.watch(first, strides),
+                None => strides(),
+            };
+            match pause {
+                Pause::Done => return self.deliver::<S::Item>(frame, piece.link, piece.done),
+                Pause::GiveWay => return scope.spawn(move |s| self.run(s, piece)),
+                Pause::Split => {}
             }
-        }
-        let combine = |left, right| self.combine(frame, left, right);
-        if let Some(result) = piece.link.deliver(piece.done, combine) {
-            *self.result.lock() = Some(result);
         }
     }
 
-    /// Adds `items` to `done`. After a panic it goes on with the next item.
     #[inline]
-    fn fold<S: Split>(&self, frame: &Frame, done: Partial<T>, items: S) -> Partial<T>
+    fn must_split(&self, frame: &Frame, span: &Range<usize>) -> bool {
+        let is_wanted = || !self.has_grain && frame.has_nothing_queued();
+        span.len() > 1 && (span.len() > self.longest || is_wanted())
+    }
+
+    #[inline]
+    fn matters(&self, frame: &Frame, first: usize) -> bool {
+        frame.fate() == Fate::Run && self.stop.is_none_or(|stop| stop.allows(first))
+    }
+
+    /// The strides grow until an item blocks.
+    #[inline]
+    fn run_strides<S: Split>(
+        &self,
+        frame: &Frame,
+        mut piece: Piece<S, P>,
+        local: &mut K::Local,
+        stride: &mut usize,
+    ) -> (Piece<S, P>, Pause)
     where
-        M: Fn(S::Item) -> T,
+        K: Sink<S::Item, Part = P>,
     {
-        if mem::needs_drop::<T>() || self.fails_fast {
-            return self.fold_with_care(frame, done, items);
+        let (worker, mut laps) = (frame.worker(), frame.worker().start_laps());
+        while !piece.span.is_empty() && self.matters(frame, piece.span.start) {
+            let length = (*stride).min(piece.span.len().div_ceil(2));
+            let next;
+            (next, piece.items) = piece.items.split_at(length);
+            let span = piece.span.start..piece.span.start + length;
+            piece.span.start = span.end;
+            self.feed(frame, local, &mut piece.done, span, next);
+
+            *stride = MAX_STRIDE.min(*stride * 2);
+            if worker.lap(&mut laps) {
+                *stride = 1;
+                if self.gives_way && !piece.span.is_empty() {
+                    return (piece, Pause::GiveWay);
+                }
+                worker.answer_poke();
+                laps = worker.start_laps();
+            }
+            if self.must_split(frame, &piece.span) {
+                return (piece, Pause::Split);
+            }
         }
-        let mut done = done.map(Guarded::into_inner);
-        let (mut results, mut has_ended) = (items.into_iter().map(self.map), false);
-        while !has_ended && frame.fate() == Fate::Run {
+        (piece, Pause::Done)
+    }
+
+    /// After a panic it goes on with the next item.
+    #[inline]
+    fn feed<S: Split>(
+        &self,
+        frame: &Frame,
+        local: &mut K::Local,
+        done: &mut P,
+        span: Range<usize>,
+        items: S,
+    ) where
+        K: Sink<S::Item, Part = P>,
+    {
+        let (mut items, mut has_ended) = (items.into_iter(), false);
+        for _ in span.clone() {
             frame.catch(|| {
-                let first = done.take().or_else(|| results.next());
-                done = first.map(|first| results.by_ref().fold(first, self.reduce));
+                // A test for each item keeps the compiler from vectorising, so only some loops have one.
+                match (self.fails_fast, self.stop) {
+                    (false, None) => self.sink.feed(local, done, span.clone(), &mut items),
+                    _ => {
+                        let next = || self.matters(frame, span.start).then(|| items.next())?;
+                        self.sink
+                            .feed(local, done, span.clone(), iter::from_fn(next));
+                    }
+                }
                 has_ended = true;
             });
-        }
-        done.map(Guarded::new)
-    }
-
-    /// Item by item, which the compiler cannot vectorise. No panic unwinds past a result.
-    fn fold_with_care<S: Split>(&self, frame: &Frame, mut done: Partial<T>, items: S) -> Partial<T>
-    where
-        M: Fn(S::Item) -> T,
-    {
-        for item in items.into_iter().take_while(|_| frame.fate() == Fate::Run) {
-            let mut result = None;
-            frame.catch(|| result = Some(Guarded::new((self.map)(item))));
-            done = self.combine(frame, done, result);
-        }
-        done
-    }
-
-    #[inline]
-    fn combine(&self, frame: &Frame, left: Partial<T>, right: Partial<T>) -> Partial<T> {
-        match (left, right) {
-            (Some(left), Some(right)) => {
-                let mut both = None;
-                frame.catch(|| both = Some((self.reduce)(left.into_inner(), right.into_inner())));
-                both.map(Guarded::new)
+            if has_ended || !self.matters(frame, span.start) {
+                return;
             }
-            (left, right) => left.or(right),
+        }
+    }
+
+    fn deliver<T>(&self, frame: &Frame, link: Link<P>, done: P)
+    where
+        K: Sink<T, Part = P>,
+    {
+        let merge = |left, right| {
+            let mut both = None;
+            frame.catch(|| both = Some(self.sink.merge(left, right)));
+            both.unwrap_or_default()
+        };
+        if let Some(result) = link.deliver(done, merge) {
+            *self.result.lock() = Some(result);
         }
     }
 }

@@ -1,9 +1,12 @@
 //! A loop as a finish over its pieces.
 
+use std::cell::Cell;
+
 use super::Options;
-use super::items::Split;
+use super::flow::Sink;
 use super::piece::{Loop, Piece};
-use super::tree::Link;
+use super::split::Split;
+use super::stop::Stop;
 use crate::api::context::{self, Turn};
 use crate::api::{Guarded, Scope, Verdict, may_halt, pass_up, shelter};
 use crate::base::error::{FailureKind, FinishError};
@@ -14,45 +17,73 @@ use crate::patterns::live_places;
 /// The pieces per worker that a loop is cut into whether or not anyone is free to take them.
 const PIECES_PER_WORKER: usize = 4;
 
-#[track_caller]
-pub(super) fn run<S: Split, T: Send>(
-    items: S,
-    options: &Options,
-    map: impl Fn(S::Item) -> T + Sync,
-    reduce: impl Fn(T, T) -> T + Sync,
-    link: Link<T>,
-) -> Option<T> {
-    let length = items.length();
-    let places = options.across_places.then(live_places);
-    let (result, deaths) = shelter(|| {
-        let (map, reduce) = (Guarded::new(map), Guarded::new(reduce));
+/// One run of a loop.
+pub struct Run {
+    options: Options,
+    /// For a loop that goes across places.
+    places: Option<Vec<Place>>,
+    stop: Option<Stop>,
+    /// Those that could not be raised.
+    deaths: Cell<Option<FinishError>>,
+}
+
+impl Run {
+    /// Calls `consume`, which drives the loop, under a finish that takes the panics of destructors.
+    #[track_caller]
+    pub(super) fn with<R>(
+        options: Options,
+        stop: Option<Stop>,
+        consume: impl FnOnce(&Self) -> R,
+    ) -> R {
+        let run = Self {
+            places: options.across_places.then(live_places),
+            options,
+            stop,
+            deaths: Cell::new(None),
+        };
+        let result = shelter(|| Guarded::new(consume(&run)));
+        if let Some(deaths) = run.deaths.take() {
+            pass_up(deaths);
+        }
+        result.into_inner()
+    }
+
+    pub(super) fn stop(&self) -> &Stop {
+        self.stop.as_ref().expect("a consumer that stops says so")
+    }
+
+    pub(super) fn has_stopped(&self) -> bool {
+        self.stop.as_ref().is_some_and(Stop::has_stopped)
+    }
+
+    pub(super) fn start<S: Split, K: Sink<S::Item>>(&self, items: S, sink: K) -> K::Part {
+        let (
+            Self {
+                options, places, ..
+            },
+            whole,
+        ) = (self, Piece::whole(items));
+        let (length, is_limited) = (whole.span.len(), options.finish.limit.is_some());
         let job = Loop {
-            map: &*map,
-            reduce: &*reduce,
+            sink: &sink,
+            stop: self.stop.as_ref(),
             longest: longest_piece(length, options, places.as_ref().map_or(1, Vec::len)),
             has_grain: options.grain.is_some(),
             fails_fast: options.finish.fails_fast,
-            is_eager: context::with_world(|world| world.config.eager_stand_ins),
+            gives_way: !is_limited && !context::with_world(|world| world.config.eager_stand_ins),
             result: Mutex::new(None),
         };
-        let whole = Piece::new(items, link);
-        let outcome = options.finish.run(|s| match &places {
-            Some(places) => Blocks { places, length }.send(s, &job, whole, 0),
+        let outcome = options.finish.run(|s| match places {
+            Some(places) => Blocks { places, length }.send(s, &job, whole),
             // The body has no permit, or too little stack.
-            None if options.finish.limit.is_some() || s.frame().worker().is_low_on_stack(&job) => {
+            None if is_limited || s.frame().worker().is_low_on_stack(&job) => {
                 s.spawn(|s| job.run(s, whole));
             }
             None => job.run(s, whole),
         });
-        (
-            job.result.into_inner(),
-            outcome.err().map(raise_unless_fatal),
-        )
-    });
-    if let Some(deaths) = deaths {
-        pass_up(deaths);
+        self.deaths.set(outcome.err().map(raise_unless_fatal));
+        job.result.into_inner().unwrap_or_default()
     }
-    result.map(Guarded::into_inner)
 }
 
 fn longest_piece(length: usize, options: &Options, places: usize) -> usize {
@@ -97,15 +128,14 @@ impl Blocks<'_> {
         }
     }
 
-    /// Sends a piece that starts with item `first` to the places that its items belong to.
-    fn send<'s, S: Split + 's, T: Send>(
+    /// Sends a piece to the places that its items belong to.
+    fn send<'s, S: Split + 's, K: Sink<S::Item>>(
         &self,
         scope: &Scope<'s>,
-        job: &'s Loop<'_, T, impl Fn(S::Item) -> T + Sync, impl Fn(T, T) -> T + Sync>,
-        piece: Piece<S, T>,
-        first: usize,
+        job: &'s Loop<'_, K, K::Part>,
+        piece: Piece<S, K::Part>,
     ) {
-        let length @ 1.. = piece.items.length() else {
+        let (first, length @ 1..) = (piece.span.start, piece.span.len()) else {
             return;
         };
         let (low, high) = (self.block_of(first), self.block_of(first + length - 1));
@@ -118,7 +148,7 @@ impl Blocks<'_> {
             false => self.start((low + high).div_ceil(2)) - first,
         };
         let (left, right) = piece.split_at(middle);
-        self.send(scope, job, left, first);
-        self.send(scope, job, right, first + middle);
+        self.send(scope, job, left);
+        self.send(scope, job, right);
     }
 }

@@ -4,11 +4,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use crate::api::Guarded;
 use crate::base::sync::Mutex;
-
-/// What some items have come to. It is `None` if there are none, or they have failed.
-pub(super) type Partial<T> = Option<Guarded<T>>;
 
 /// Where a piece's result goes.
 pub(super) enum Link<T> {
@@ -24,7 +20,7 @@ pub(super) struct Node<T>(Mutex<Meeting<T>>);
 
 struct Meeting<T> {
     /// The result of the half that has ended first.
-    early: Option<Partial<T>>,
+    early: Option<T>,
     up: Link<T>,
 }
 
@@ -40,15 +36,11 @@ impl<T> Link<T> {
     }
 
     /// Passes a result up as far as it can go, and returns the loop's if that is now complete.
-    pub(super) fn deliver(
-        mut self,
-        mut result: Partial<T>,
-        combine: impl Fn(Partial<T>, Partial<T>) -> Partial<T>,
-    ) -> Partial<T> {
+    pub(super) fn deliver(mut self, mut result: T, combine: impl Fn(T, T) -> T) -> Option<T> {
         loop {
             let (node, is_left) = match self {
                 Self::Nowhere => return None,
-                Self::Top => return result,
+                Self::Top => return Some(result),
                 Self::Left(node) => (node, true),
                 Self::Right(node) => (node, false),
             };
