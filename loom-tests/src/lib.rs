@@ -38,4 +38,5 @@ pub use patterns::{
     Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
     resilient_map,
 };
+pub use patterns::{Pipeline, pipeline};
 pub use places::Stats;

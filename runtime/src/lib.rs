@@ -84,6 +84,7 @@ pub use patterns::{
     Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
     resilient_map,
 };
+pub use patterns::{Pipeline, pipeline};
 pub use places::Stats;
 
 /// Compiles and runs the code in the README and the manual.

@@ -134,6 +134,24 @@ fn a_queued_one_word_task_takes_at_most_64_bytes() {
 }
 
 #[test]
+fn a_pipeline_stays_flat() {
+    isolated(|| {
+        let count = if is_full_tier() { 3_000_000 } else { 100_000 };
+        for (workers, limit) in [(1, None), (1, Some(64)), (3, None), (3, Some(64))] {
+            run(pool(1, workers), move |_| {
+                let (mut items, mut next) = (async_finish::pipeline(0..count), 0);
+                if let Some(limit) = limit {
+                    items = items.limit(limit);
+                }
+                let bytes = peak_growth(|| items.map(Box::new).for_each(|n| next = *n + 1));
+                println!("{bytes} bytes on {workers} workers, with the limit {limit:?}");
+                assert!(next == count && bytes < FLAT);
+            });
+        }
+    });
+}
+
+#[test]
 fn a_relay_stays_flat() {
     isolated(|| {
         run(pool(1, 2), |_| {

@@ -4,6 +4,7 @@ mod broadcast;
 mod clock;
 mod handle;
 mod parallel;
+mod pipeline;
 mod reduce;
 mod resilient_map;
 mod signal;
@@ -12,6 +13,7 @@ pub use broadcast::{PlaceLocal, broadcast};
 pub use clock::Clock;
 pub use handle::TaskHandle;
 pub use parallel::{Items, Parallel, parallel};
+pub use pipeline::{Pipeline, pipeline};
 pub use reduce::{Reducer, finish_reduce};
 pub use resilient_map::resilient_map;
 

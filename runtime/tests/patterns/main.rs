@@ -15,6 +15,7 @@ mod hooks;
 mod iterators;
 mod loop_options;
 mod loops;
+mod pipeline;
 mod reduce;
 mod resilient_map;
 #[cfg(feature = "tracing")]
