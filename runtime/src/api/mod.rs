@@ -30,4 +30,4 @@ pub use runtime::Runtime;
 pub use scope::Scope;
 
 pub(crate) use guarded::{Guarded, shelter};
-pub(crate) use verdict::{Verdict, may_halt, pass_up};
+pub(crate) use verdict::{Verdict, may_halt, pass_up, raise_unless_fatal};

@@ -3,8 +3,8 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::{mem, thread};
 
-use super::context;
-use crate::base::error::{Failure, Failures, FinishError};
+use super::context::{self, Turn};
+use crate::base::error::{Failure, FailureKind, Failures, FinishError};
 use crate::base::unwind::{self, Halt};
 use crate::scheduler::{Group, Worker};
 
@@ -119,6 +119,15 @@ impl<'w> Verdict<'w> {
 pub(crate) fn may_halt() -> bool {
     let is_cleaning_up = |worker: &Worker, group: &Group| worker.pool().is_cleaning_up(group);
     !thread::panicking() && context::with_group(is_cleaning_up) != Some(true)
+}
+
+/// Raises an error, unless it is of deaths that a destructor has run into. The caller then passes it up.
+pub(crate) fn raise_unless_fatal(error: FinishError) -> FinishError {
+    let is_death = |failure: &Failure| failure.kind() == FailureKind::DeadPlace;
+    if may_halt() || !error.failures().iter().all(is_death) {
+        Verdict::of(Turn::take().worker(), error).raise();
+    }
+    error
 }
 
 /// Leaves failures that cannot be raised to the finish around the caller, or else prints them.

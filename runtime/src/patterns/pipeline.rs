@@ -8,9 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::TaskHandle;
-use crate::api::context::{self, Turn};
-use crate::api::{Finish, Guarded, Scope, Verdict, may_halt, pass_up, shelter};
-use crate::base::error::{Failure, FailureKind, FinishError};
+use crate::api::context;
+use crate::api::{Finish, Guarded, Scope, pass_up, raise_unless_fatal, shelter};
 use crate::base::sync::{AtomicBool, AtomicU64};
 
 /// The default limit, per worker. The spare items keep the workers busy behind an uneven one.
@@ -190,15 +189,6 @@ impl<I, F> fmt::Debug for Pipeline<I, F> {
             .field("limit", &self.limit)
             .finish_non_exhaustive()
     }
-}
-
-/// Returns deaths that a destructor has run into, as raising them would abort the process.
-fn raise_unless_fatal(error: FinishError) -> FinishError {
-    let is_death = |failure: &Failure| failure.kind() == FailureKind::DeadPlace;
-    if may_halt() || !error.failures().iter().all(is_death) {
-        Verdict::of(Turn::take().worker(), error).raise();
-    }
-    error
 }
 
 /// As `first_failed`: no item has.

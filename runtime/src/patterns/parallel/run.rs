@@ -7,9 +7,9 @@ use super::flow::Sink;
 use super::piece::{Loop, Piece};
 use super::split::Split;
 use super::stop::Stop;
-use crate::api::context::{self, Turn};
-use crate::api::{Guarded, Scope, Verdict, may_halt, pass_up, shelter};
-use crate::base::error::{FailureKind, FinishError};
+use crate::api::context;
+use crate::api::{Guarded, Scope, pass_up, raise_unless_fatal, shelter};
+use crate::base::error::FinishError;
 use crate::base::place::Place;
 use crate::base::sync::Mutex;
 use crate::patterns::live_places;
@@ -92,19 +92,6 @@ fn longest_piece(length: usize, options: &Options, places: usize) -> usize {
         let threads = workers.max(options.finish.limit.unwrap_or(0));
         length.div_ceil(threads.saturating_mul(PIECES_PER_WORKER))
     })
-}
-
-/// Returns deaths that would abort the process if they were raised, as the caller is a destructor.
-fn raise_unless_fatal(error: FinishError) -> FinishError {
-    let failures = error.failures();
-    if !may_halt()
-        && failures
-            .iter()
-            .all(|failure| failure.kind() == FailureKind::DeadPlace)
-    {
-        return error;
-    }
-    Verdict::of(Turn::take().worker(), error).raise()
 }
 
 /// A loop's items in one block for each place. The first blocks are the longer ones.
