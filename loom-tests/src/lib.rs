@@ -39,4 +39,5 @@ pub use patterns::{
     resilient_map,
 };
 pub use patterns::{Pipeline, pipeline};
+pub use patterns::{sort, sort_by, sort_by_key};
 pub use places::Stats;

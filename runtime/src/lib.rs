@@ -85,6 +85,7 @@ pub use patterns::{
     resilient_map,
 };
 pub use patterns::{Pipeline, pipeline};
+pub use patterns::{sort, sort_by, sort_by_key};
 pub use places::Stats;
 
 /// Compiles and runs the code in the README and the manual.

@@ -8,6 +8,7 @@ mod pipeline;
 mod reduce;
 mod resilient_map;
 mod signal;
+mod sort;
 
 pub use broadcast::{PlaceLocal, broadcast};
 pub use clock::Clock;
@@ -16,6 +17,7 @@ pub use parallel::{Items, Parallel, parallel};
 pub use pipeline::{Pipeline, pipeline};
 pub use reduce::{Reducer, finish_reduce};
 pub use resilient_map::resilient_map;
+pub use sort::{sort, sort_by, sort_by_key};
 
 use crate::api::{context, here, places};
 use crate::base::place::Place;

@@ -18,6 +18,7 @@ mod loops;
 mod pipeline;
 mod reduce;
 mod resilient_map;
+mod sort;
 #[cfg(feature = "tracing")]
 mod spans;
 
