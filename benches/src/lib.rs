@@ -11,6 +11,7 @@ mod loops;
 mod nests;
 mod remote;
 mod searches;
+mod sorts;
 mod spawns;
 mod tally;
 mod uts;
@@ -102,6 +103,38 @@ pub const ROWS: &[Row] = &[
     chain!("find-large-uneven", find, LARGE, true),
     Row::new("loop-sum", loops::SUMMED, loops::sum),
     Row::new("loop-uneven", loops::UNEVEN, loops::uneven),
+    Row::new("sort-u64-small", sorts::NUMBERS, sorts::numbers::<10_000>),
+    Row::new(
+        "sort-u64-small-uneven",
+        sorts::NUMBERS,
+        sorts::uneven_numbers::<10_000>,
+    ),
+    Row::new(
+        "sort-u64-large",
+        sorts::NUMBERS,
+        sorts::numbers::<1_000_000>,
+    ),
+    Row::new(
+        "sort-u64-large-uneven",
+        sorts::NUMBERS,
+        sorts::uneven_numbers::<1_000_000>,
+    ),
+    Row::new("sort-string-small", sorts::STRINGS, sorts::strings::<5_000>),
+    Row::new(
+        "sort-string-small-uneven",
+        sorts::STRINGS,
+        sorts::uneven_strings::<5_000>,
+    ),
+    Row::new(
+        "sort-string-large",
+        sorts::STRINGS,
+        sorts::strings::<200_000>,
+    ),
+    Row::new(
+        "sort-string-large-uneven",
+        sorts::STRINGS,
+        sorts::uneven_strings::<200_000>,
+    ),
     Row {
         cpu_time: true,
         ..Row::new("trickle", spawns::DROPS, spawns::trickle)
