@@ -8,6 +8,9 @@ use std::slice;
 use super::flow::Sink;
 use crate::api::Guarded;
 
+/// The most bytes that are set aside for a stride, before it is known how many of its items give any.
+const FIRST_ROOM: usize = 4096;
+
 /// A vector that may be dropped by an unwinding.
 pub(super) struct Bag<T>(pub(super) Vec<T>);
 
@@ -29,11 +32,13 @@ impl<T: Send> Sink<T> for Gather {
         &self,
         (): &mut (),
         part: &mut Self::Part,
-        _: Range<usize>,
+        span: Range<usize>,
         elements: impl Iterator<Item = T>,
     ) {
         let mut bag = part.pop().unwrap_or(Bag(Vec::new()));
-        elements.for_each(|element| bag.0.push(element));
+        bag.0
+            .reserve(span.len().min(FIRST_ROOM / size_of::<T>().max(1)));
+        bag.0.extend(elements);
         part.extend((!bag.0.is_empty()).then_some(bag));
     }
 

@@ -4,6 +4,7 @@ mod adapt;
 mod collect;
 mod consume;
 mod flow;
+mod gait;
 mod gather;
 mod indexed;
 mod items;

@@ -1,18 +1,18 @@
 //! One task of a loop, which splits as workers become free.
 
-use std::iter;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+use std::{iter, mem};
 
 use super::flow::Sink;
+use super::gait::Gait;
 use super::split::Split;
 use super::stop::Stop;
 use super::tree::Link;
 use crate::api::Scope;
 use crate::base::sync::Mutex;
 use crate::scheduler::{Fate, Frame};
-
-/// The most items that run between two looks for a free worker.
-const MAX_STRIDE: usize = 8192;
 
 /// What a loop's pieces share. `P` is the sink's part.
 pub(super) struct Loop<'a, K, P> {
@@ -25,6 +25,9 @@ pub(super) struct Loop<'a, K, P> {
     pub(super) fails_fast: bool,
     /// Whether a piece ends its task when an item has blocked, so that its thread can retire.
     pub(super) gives_way: bool,
+    /// The pace of the last piece that has ended, or zero. A hint, so it has no ordering, and is hidden
+    /// from the loom models.
+    pub(super) pace: AtomicUsize,
     pub(super) result: Mutex<Option<P>>,
 }
 
@@ -86,23 +89,29 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
     where
         K: Sink<S::Item, Part = P>,
     {
-        let (frame, mut local, mut stride) = (scope.frame(), K::Local::default(), 1);
+        let (frame, mut local) = (scope.frame(), K::Local::default());
+        let mut gait = Gait::new(self.pace.load(Relaxed));
         loop {
-            while self.must_split(frame, &piece.span) && self.matters(frame, piece.span.start) {
+            while self.must_split(frame, &piece.span, &gait)
+                && self.matters(frame, piece.span.start)
+            {
                 let half = piece.span.len() / 2;
                 let right;
                 (piece, right) = piece.split_at(half);
                 scope.spawn(move |s| self.run(s, right));
             }
             let first = piece.span.start;
-            let strides = || self.run_strides(frame, piece, &mut local, &mut stride);
+            let strides = || self.run_strides(frame, piece, &mut local, &mut gait);
             let pause;
             (piece, pause) = match self.stop {
                 Some(stop) => stop.watch(first, strides),
                 None => strides(),
             };
             match pause {
-                Pause::Done => return self.deliver::<S::Item>(frame, piece.link, piece.done),
+                Pause::Done => {
+                    self.pace.store(gait.pace, Relaxed);
+                    return self.deliver::<S::Item>(frame, piece.link, piece.done);
+                }
                 Pause::GiveWay => return scope.spawn(move |s| self.run(s, piece)),
                 Pause::Split => {}
             }
@@ -110,8 +119,9 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
     }
 
     #[inline]
-    fn must_split(&self, frame: &Frame, span: &Range<usize>) -> bool {
-        let is_wanted = || !self.has_grain && frame.has_nothing_queued();
+    fn must_split(&self, frame: &Frame, span: &Range<usize>, gait: &Gait) -> bool {
+        let is_wanted =
+            || !self.has_grain && gait.is_worth_sharing(span.len()) && frame.has_nothing_queued();
         span.len() > 1 && (span.len() > self.longest || is_wanted())
     }
 
@@ -120,37 +130,41 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
         frame.fate() == Fate::Run && self.stop.is_none_or(|stop| stop.allows(first))
     }
 
-    /// The strides grow until an item blocks.
     #[inline]
     fn run_strides<S: Split>(
         &self,
         frame: &Frame,
         mut piece: Piece<S, P>,
         local: &mut K::Local,
-        stride: &mut usize,
+        gait: &mut Gait,
     ) -> (Piece<S, P>, Pause)
     where
         K: Sink<S::Item, Part = P>,
     {
         let (worker, mut laps) = (frame.worker(), frame.worker().start_laps());
+        let mut start = Instant::now();
         while !piece.span.is_empty() && self.matters(frame, piece.span.start) {
-            let length = (*stride).min(piece.span.len().div_ceil(2));
+            let length = gait.stride(piece.span.len());
             let next;
             (next, piece.items) = piece.items.split_at(length);
             let span = piece.span.start..piece.span.start + length;
             piece.span.start = span.end;
             self.feed(frame, local, &mut piece.done, span, next);
 
-            *stride = MAX_STRIDE.min(*stride * 2);
-            if worker.lap(&mut laps) {
-                *stride = 1;
-                if self.gives_way && !piece.span.is_empty() {
+            let has_paused = worker.lap(&mut laps);
+            if piece.span.is_empty() {
+                break;
+            }
+            let now = Instant::now();
+            gait.adjust(length, now - mem::replace(&mut start, now));
+            if has_paused {
+                if self.gives_way {
                     return (piece, Pause::GiveWay);
                 }
                 worker.answer_poke();
                 laps = worker.start_laps();
             }
-            if self.must_split(frame, &piece.span) {
+            if self.must_split(frame, &piece.span, gait) {
                 return (piece, Pause::Split);
             }
         }

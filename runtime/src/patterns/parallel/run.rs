@@ -71,6 +71,7 @@ impl Run {
             has_grain: options.grain.is_some(),
             fails_fast: options.finish.fails_fast,
             gives_way: !is_limited && !context::with_world(|world| world.config.eager_stand_ins),
+            pace: 0.into(),
             result: Mutex::new(None),
         };
         let outcome = options.finish.run(|s| match places {
