@@ -99,6 +99,8 @@ mod manual {
     struct Patterns;
     #[doc = include_str!("../../docs/blocking.md")]
     struct Blocking;
+    #[doc = include_str!("../../docs/waiting.md")]
+    struct Waiting;
     #[doc = include_str!("../../docs/resilience.md")]
     struct Resilience;
     #[cfg(feature = "serde")]

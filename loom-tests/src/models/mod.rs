@@ -29,4 +29,5 @@ mod patterns;
 mod props;
 mod protocols;
 mod reports;
+mod waiting;
 mod waking;

@@ -9,7 +9,7 @@ use crate::base::trace::Origin;
 use crate::base::unwind;
 use crate::places::transport::Cargo;
 use crate::places::{World, driver};
-use crate::scheduler::{Frame, Receipt, Task, TaskId};
+use crate::scheduler::{Deferred, Frame, Receipt, Task, TaskId};
 
 /// Spawns tasks under a finish.
 ///
@@ -195,6 +195,12 @@ impl<'s> Scope<'s> {
     pub(crate) fn spawn_named(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> Receipt {
         // SAFETY: the closure lives for `'s`, which outlives the finish.
         unsafe { self.frame.spawn_named(Self::erase(task), false) }
+    }
+
+    /// Like `spawn_named`, but leaves it to the caller to have the task queued.
+    pub(crate) fn defer(&self, task: impl FnOnce(&Scope<'s>) + Send + 's) -> (Deferred, Receipt) {
+        // SAFETY: the closure lives for `'s`, which outlives the finish.
+        unsafe { self.frame.defer(Self::erase(task)) }
     }
 
     /// Like `async_at`, for a task that can be waited for alone. Such tasks start in order.

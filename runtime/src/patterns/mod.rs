@@ -1,10 +1,14 @@
 //! What parallel programs are made of, built on `finish`. The core doesn't know of these.
 
+mod after;
+mod awaited;
 mod broadcast;
 mod clock;
 mod handle;
+mod inputs;
 mod parallel;
 mod pipeline;
+mod promise;
 mod reduce;
 mod resilient_map;
 mod signal;

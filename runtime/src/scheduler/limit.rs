@@ -107,7 +107,7 @@ impl Limit {
         state.step(pool, None)
     }
 
-    /// Counts a task that is being sent to another place.
+    /// Counts a task that is being sent to another place, or was deferred until now.
     pub(super) fn send(&self, id: TaskId) {
         let mut state = self.0.lock();
         state.queued += 1;

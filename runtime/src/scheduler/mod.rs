@@ -27,7 +27,7 @@ pub(crate) use limit::Limit;
 pub(crate) use monitor::Monitor;
 pub(crate) use pool::Pool;
 pub(crate) use task::{Arena, Count, Fate, Group, Header, Kind, Rules, Task, TaskId};
-pub(crate) use worker::{Fork, Frame, Key, Outcome, Receipt, Worker, current};
+pub(crate) use worker::{Deferred, Fork, Frame, Key, Outcome, Receipt, Worker, current};
 
 use std::any::Any;
 

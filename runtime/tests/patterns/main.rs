@@ -9,6 +9,7 @@ mod chains;
 mod clock;
 #[cfg(target_os = "linux")]
 mod footprint;
+mod future_after;
 mod future_graphs;
 mod futures;
 mod hooks;

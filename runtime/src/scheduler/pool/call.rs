@@ -127,6 +127,8 @@ impl Pool {
     fn find_thread(&self, crew: &mut Crew, summons: &mut Summons) -> Option<usize> {
         if crew.last_idle().is_none()
             && crew.may_start()
+            // A thread from elsewhere may notify the pool after the task that it queued has ended.
+            && !crew.shut_down
             && let Err(error) = self.start_thread(crew)
         {
             crew.refused = true;

@@ -113,6 +113,11 @@ impl Pool {
         unsafe { &*self.host.as_ptr() }
     }
 
+    /// Keeps the pool alive for a thread that is not its own. The caller is running in the pool.
+    pub(super) fn share_host(&self) -> Arc<dyn Host> {
+        self.host.upgrade().expect("a pool in use has its host")
+    }
+
     /// Starts the workers.
     pub(crate) fn start(&self) -> io::Result<()> {
         self.update(|crew| (0..self.config.workers).try_for_each(|_| self.start_thread(crew)))

@@ -55,6 +55,15 @@ impl Ticket {
     }
 }
 
+impl Task {
+    /// Wraps a task of the finish that has `limit`, for its way to a pool.
+    pub(super) fn in_ticket(self, limit: &Limit) -> Self {
+        limit.send(self.id());
+        // SAFETY: the ticket goes in the task's stead, and so its group waits for it likewise.
+        unsafe { Ticket::task(self.group_ptr(), Some(self)) }
+    }
+}
+
 impl Pool {
     /// Lets a cancelled finish's tasks go, however long those with permits take.
     pub(in crate::scheduler) fn lift(&self, limit: &Limit) {
@@ -97,14 +106,12 @@ impl Frame {
             return task;
         };
         self.await_room(limit);
-        limit.send(task.id());
-        // SAFETY: the ticket goes in the task's stead, and so its group waits for it likewise.
-        unsafe { Ticket::task(task.group_ptr(), Some(task)) }
+        task.in_ticket(limit)
     }
 
     /// Holds the body back while many tasks are queued. It runs none meanwhile, as they may be
     /// waiting for the rest of it.
-    fn await_room(&self, limit: &Limit) {
+    pub(super) fn await_room(&self, limit: &Limit) {
         if !self.is_limited_body() {
             return;
         }

@@ -1,6 +1,7 @@
 //! A thread's own side of the scheduler.
 
 pub(crate) mod current;
+mod deferred;
 mod find;
 mod fork;
 mod frame;
@@ -18,6 +19,7 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::time::Instant;
 
+pub(crate) use deferred::Deferred;
 pub(crate) use fork::{Fork, Outcome};
 pub(crate) use frame::Frame;
 pub(crate) use receipt::Receipt;

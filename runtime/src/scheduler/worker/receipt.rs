@@ -14,6 +14,7 @@ use crate::scheduler::pool::Wait;
 use crate::scheduler::task::{Lane, Task, TaskId};
 
 /// Says where to look for a named task.
+#[derive(Clone, Copy)]
 pub(crate) struct Receipt {
     pub(super) id: TaskId,
     pub(super) lane: Lane,
