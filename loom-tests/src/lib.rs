@@ -40,4 +40,5 @@ pub use patterns::{
 };
 pub use patterns::{Pipeline, pipeline};
 pub use patterns::{sort, sort_by, sort_by_key};
+pub use patterns::{Job, submit};
 pub use places::Stats;

@@ -86,6 +86,7 @@ pub use patterns::{
 };
 pub use patterns::{Pipeline, pipeline};
 pub use patterns::{sort, sort_by, sort_by_key};
+pub use patterns::{Job, submit};
 pub use places::Stats;
 
 /// Compiles and runs the code in the README and the manual.

@@ -1,8 +1,15 @@
 //! The handshakes of the waits that keep no turn.
 
-use super::props::{Gate, Mark, P1, failures, many_places, one_place, run};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Wake, Waker};
+
+use super::props::{Gate, Mark, P1, failures, lazy_runtime, many_places, one_place, run};
+use crate::base::sync::sleep::until_quiet;
+use crate::base::sync::{Parker, Unparker};
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{Finish, Protocol, blocking, finish};
+use crate::scheduler::Host;
+use crate::{Finish, Protocol, blocking, finish, submit};
 
 /// Two inputs end as they are linked. Whichever of three threads is last queues the dependant, once.
 #[test]
@@ -70,4 +77,73 @@ fn a_wait_against_a_chain() {
         })
     });
     assert_eq!(stolen, [false, true]);
+}
+
+impl Wake for Unparker {
+    fn wake(self: Arc<Self>) {
+        self.unpark();
+    }
+}
+
+/// The job ends before, between or after two polls. Only the second's waker has a listener.
+#[test]
+fn a_poll_against_a_jobs_end() {
+    let polls = explore(Bound::tiers(4, 6), || {
+        run(one_place(1), |_| {
+            let (mark, parker) = (Arc::new(Mark::default()), Parker::new());
+            let (written, latest) = (Arc::clone(&mark), Waker::from(Arc::new(parker.unparker())));
+            let mut job = submit(move || written.pen().write());
+            let mut poll = |waker| Pin::new(&mut job).poll(&mut Context::from_waker(waker));
+            let mut polls = 1;
+            if poll(Waker::noop()).is_pending() {
+                polls += 1;
+                while poll(&latest).is_pending() {
+                    parker.park(None);
+                    polls += 1;
+                }
+            }
+            assert!(mark.was_stolen());
+            polls
+        })
+    });
+    assert_eq!(polls, [1, 2, 3]);
+}
+
+/// A detached job submits another while its runtime is being dropped.
+#[test]
+fn a_drop_against_the_last_job() {
+    explore(Bound::tiers(3, 5), || {
+        let (runtime, mark) = (lazy_runtime(one_place(1)), Arc::new(Mark::default()));
+        let written = Arc::clone(&mark);
+        drop(runtime.submit(move || drop(submit(move || written.pen().write()))));
+        drop(runtime);
+        assert!(mark.ran());
+    });
+}
+
+/// A job drops the runtime as another ends. The last of the two shuts it down.
+#[test]
+fn a_drop_in_a_job_against_anothers_end() {
+    explore(Bound::tiers(2, 3), || {
+        let runtime = lazy_runtime(one_place(2));
+        let (world, slot) = (Arc::clone(&runtime.world), Arc::new(Mutex::new(None)));
+        let gates = [(); 2].map(|()| Arc::new(Gate::new()));
+        set_up();
+        let jobs = [Some(Arc::clone(&slot)), None]
+            .into_iter()
+            .zip(gates.clone());
+        let jobs = Vec::from_iter(jobs.map(|(slot, gate)| {
+            runtime.submit(move || {
+                gate.wait();
+                let runtime = slot.and_then(|slot| slot.lock().unwrap().take());
+                drop(runtime);
+            })
+        }));
+        *slot.lock().unwrap() = Some(runtime);
+        start_race();
+        gates.iter().for_each(|gate| gate.open());
+        until_quiet();
+        assert!(world.pools().all(|pool| pool.threads() == 0));
+        jobs.into_iter().for_each(|job| job.wait().unwrap());
+    });
 }

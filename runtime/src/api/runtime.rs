@@ -12,7 +12,8 @@ use crate::base::place::Place;
 use crate::places::transport::{self, Transport};
 use crate::places::{Stats, World};
 
-/// A set of places, each with its own threads. Dropping it joins them all.
+/// A set of places, each with its own threads. Dropping it waits for its [jobs](Self::submit), and
+/// joins the threads.
 ///
 /// Many threads may use one runtime at once. A program that needs just one can use the global
 /// runtime instead, which starts by itself.
@@ -143,12 +144,18 @@ impl Runtime {
 
 impl Drop for Runtime {
     fn drop(&mut self) {
-        if self.world.process.is_current() {
-            self.world.shut_down();
-        } else {
+        let world = &self.world;
+        if !world.process.is_current() {
             // A forked child has no threads to join, and a copy of their state at any moment.
-            mem::forget(Arc::clone(&self.world));
+            return mem::forget(Arc::clone(world));
         }
+        if !world.jobs.close() {
+            if world.leave_shut_down_to_jobs() {
+                return;
+            }
+            context::without_turn(|| world.jobs.wait(None));
+        }
+        world.shut_down();
     }
 }
 

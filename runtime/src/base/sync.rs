@@ -189,9 +189,13 @@ pub(crate) fn has_ended(thread: &JoinHandle<()>) -> bool {
     thread.life.strong_count() == 0
 }
 
+pub(crate) fn is_current(thread: &JoinHandle<()>) -> bool {
+    thread.inner.thread().id() == thread::current().id()
+}
+
 /// Waits for a thread to exit, unless it is the calling thread.
 pub(crate) fn join(thread: JoinHandle<()>) {
-    if thread.inner.thread().id() != thread::current().id() {
+    if !is_current(&thread) {
         // The runtime's threads abort rather than unwind, so there is no panic to pass on.
         let _ = thread.inner.join();
     }

@@ -2,6 +2,7 @@
 
 mod deaths;
 pub(crate) mod driver;
+mod jobs;
 mod stats;
 pub(crate) mod transport;
 mod world;

@@ -8,6 +8,7 @@ use crossbeam_utils::CachePadded;
 
 use super::deaths::Deaths;
 use super::driver::{self, Driver};
+use super::jobs::Jobs;
 use super::transport::{Mailbox, Transport};
 use crate::base::config::Config;
 use crate::base::os::Process;
@@ -20,6 +21,7 @@ pub(crate) struct World {
     pub(crate) process: Process,
     pub(crate) transport: Box<dyn Transport>,
     pub(crate) deaths: Deaths,
+    pub(crate) jobs: Jobs,
     /// That of a place in another process only says whether it is dead.
     sites: Box<[Site]>,
     monitor: Arc<Monitor>,
@@ -52,6 +54,7 @@ impl World {
             config,
             process: Process::current(),
             deaths: Deaths::new(),
+            jobs: Jobs::new(),
             monitor,
             services: Mutex::new(Vec::new()),
         })

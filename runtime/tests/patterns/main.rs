@@ -14,6 +14,7 @@ mod future_graphs;
 mod futures;
 mod hooks;
 mod iterators;
+mod jobs;
 mod loop_options;
 mod loops;
 mod pipeline;

@@ -14,3 +14,5 @@ mod deaths;
 mod job;
 #[cfg(feature = "mpi")]
 mod ranks;
+#[cfg(feature = "mpi")]
+mod submitted;

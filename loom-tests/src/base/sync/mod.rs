@@ -14,7 +14,7 @@ pub(crate) use loom::thread::{JoinHandle, yield_now};
 pub(crate) use loom::thread_local as plain_thread_local;
 
 pub(crate) use atomic::{AtomicPtr, AtomicU64};
-pub(crate) use thread::{Parker, Unparker, has_ended, join, refuse_threads, spawn};
+pub(crate) use thread::{Parker, Unparker, has_ended, is_current, join, refuse_threads, spawn};
 
 /// A full fence where another thread can make it one, and otherwise nothing.
 pub(crate) fn compiler_fence(order: Ordering) {

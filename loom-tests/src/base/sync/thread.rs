@@ -92,8 +92,12 @@ pub(crate) fn has_ended(_: &JoinHandle<()>) -> bool {
     false
 }
 
+pub(crate) fn is_current(thread: &JoinHandle<()>) -> bool {
+    thread.thread().id() == thread::current().id()
+}
+
 pub(crate) fn join(thread: JoinHandle<()>) {
-    if thread.thread().id() != thread::current().id() {
+    if !is_current(&thread) {
         thread.join().unwrap();
     }
 }

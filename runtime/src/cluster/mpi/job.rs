@@ -5,10 +5,10 @@
 
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
-use std::process;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+use std::{mem, process};
 
 use mpi::Threading;
 use mpi::topology::SimpleCommunicator;
@@ -20,7 +20,7 @@ use super::{Cluster, LEADER, handshake};
 use crate::api::{Builder, Runtime};
 use crate::base::build_error::BuildError;
 use crate::base::sync;
-use crate::base::unwind::AbortOnUnwind;
+use crate::base::unwind::{self, AbortOnUnwind};
 use crate::cluster::Settings;
 use crate::places::World;
 
@@ -53,6 +53,15 @@ pub(crate) fn launch<R>(
     let outcome = runtime.map(|runtime| {
         let outcome = (runtime.world.config.rank == Some(LEADER)).then(|| lead(&runtime, main));
         let _ = started.recv();
+        if !runtime
+            .world
+            .jobs
+            .wait(Instant::now().checked_add(patience))
+        {
+            // They may be waiting for ranks that have gone.
+            unwind::last_words(format_args!("a rank exits with submitted jobs unfinished"));
+            mem::forget(runtime);
+        }
         outcome
     });
     let _ = finalized.recv_timeout(patience);
@@ -69,6 +78,8 @@ pub(crate) fn launch<R>(
 /// Runs the program, and then sends the other ranks home.
 fn lead<R>(runtime: &Runtime, main: impl FnOnce(&Runtime) -> R) -> std::thread::Result<R> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(|| runtime.run(|| main(runtime))));
+    // Submitted jobs may need the other ranks.
+    runtime.world.jobs.wait(None);
     let cluster = cluster_of(&runtime.world);
     cluster.session(&runtime.world, |session| session.say_goodbye());
     cluster.hand_over();

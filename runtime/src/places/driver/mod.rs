@@ -23,7 +23,7 @@ use finish_protocols::{FinishId, Node, Protocol, RecordId};
 
 pub(crate) use root::{is_local, tag};
 pub(super) use step::{follow_up, read_mail};
-pub(super) use visit::end_visit;
+pub(super) use visit::{end_visit, lone_task};
 
 use crate::base::error::Failures;
 use crate::base::place::Place;

@@ -15,7 +15,7 @@ use crate::base::place::Place;
 use crate::base::unwind;
 use crate::places::transport::{Cargo, Parcel};
 use crate::places::{Site, World};
-use crate::scheduler::{Arena, Group, Kind, Task};
+use crate::scheduler::{Arena, Frame, Group, Kind, Task};
 
 /// Tasks that arrived under one record, and their local descendants.
 ///
@@ -25,7 +25,8 @@ use crate::scheduler::{Arena, Group, Kind, Task};
 pub(super) struct Visit {
     /// First, so that a pointer to it is a pointer to the visit.
     group: Group,
-    /// `None` for a task that the protocol has given up, which is here only to be dropped.
+    /// `None` for a task that the protocol has given up, which is here only to be dropped, and for a
+    /// [`lone_task`].
     pub(super) record: Option<RecordId>,
     /// Used under the driver's lock, or by the owner after taking that.
     arrivals: Cell<u64>,
@@ -39,7 +40,7 @@ impl Visit {
     pub(super) unsafe fn of<'a>(group: *const Group) -> Option<&'a Self> {
         // SAFETY: promised by the caller.
         let is_visit = unsafe { &*group }.is_visit();
-        // SAFETY: only `start_run` makes visits, each as the first field of a `Visit`.
+        // SAFETY: visits are made only in this file, each as the first field of a `Visit`.
         is_visit.then(|| unsafe { &*group.cast() })
     }
 }
@@ -107,6 +108,19 @@ pub(super) fn admit_void(books: &mut Books, failures: Failures) {
     // SAFETY: the visit counts the task, which borrows nothing.
     let task = unsafe { Task::new::<false, _>(&Arena::new(), visit.cast(), move |_| drop(void)) };
     books.arrivals.push(task);
+}
+
+/// A named task that no finish waits for, in a visit with no root. It spawns only under finishes
+/// of its own.
+pub(crate) fn lone_task(closure: impl FnOnce(&Frame) + Send + 'static) -> Task {
+    let visit = Box::into_raw(Box::new(Visit {
+        // SAFETY: there is no root.
+        group: unsafe { Group::visit(Kind::Visit, ptr::null(), 1, root::tag(None)) },
+        record: None,
+        arrivals: Cell::new(1),
+    }));
+    // SAFETY: the visit counts the task, which borrows nothing.
+    unsafe { Task::boxed(visit.cast(), closure) }
 }
 
 /// Returns a visit that has a unit for one more task of `record`, whose root is `root`.
@@ -189,7 +203,7 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
         unsafe { &*root }.record(failures);
     }
 
-    // SAFETY: `start_run` boxed the visit, and it is out of the books.
+    // SAFETY: every visit is boxed, and this one is out of the books.
     let visit = unsafe { Box::from_raw(pointer.cast_mut()) };
     if has_leases {
         // SAFETY: each arrival came with a lease.

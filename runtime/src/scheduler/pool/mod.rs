@@ -139,6 +139,11 @@ impl Pool {
         self.crew.lock().threads()
     }
 
+    /// Whether the pool started the calling thread.
+    pub(crate) fn owns_caller(&self) -> bool {
+        self.crew.lock().handles.iter().any(sync::is_current)
+    }
+
     /// Whether no thread has a turn.
     pub(crate) fn is_at_rest(&self) -> bool {
         !self.crew.lock().is_busy()
@@ -168,7 +173,7 @@ impl Pool {
         self.inbox.extend(tasks);
     }
 
-    pub(super) fn submit(&self, task: Task) {
+    pub(crate) fn submit(&self, task: Task) {
         self.queue([task]);
         self.notify();
     }

@@ -15,7 +15,7 @@ use crate::scheduler::tuning::NOTE_PERIOD;
 ///
 /// A group outlives its tasks, and its parent outlives it: a root's parent waits for the task that
 /// opened it, and a visit's parent is the root, which waits for it. So whoever holds a task may
-/// follow the whole chain. It ends on a thread's ground, or at a visit from another process.
+/// follow the whole chain. It ends on a thread's ground, or at a visit with no root here.
 ///
 /// The fields that a root starts with at zero lie together, so that two stores clear them.
 #[repr(C, align(8))]
@@ -64,7 +64,7 @@ pub(super) struct Extra {
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Lane {
     pub(crate) depth: u32,
-    /// The address of the root, or zero for all those in other processes.
+    /// The address of the root, or zero for all the visits with no root here.
     pub(crate) root: usize,
 }
 

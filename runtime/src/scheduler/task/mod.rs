@@ -1,6 +1,7 @@
 //! Tasks: closures with their type and lifetime erased, one word each.
 
 mod arena;
+mod boxed;
 mod count;
 mod group;
 mod rules;

@@ -44,6 +44,17 @@ impl Receipt {
         }
     }
 
+    /// For a task that is about to go to the inbox of `place`, and is under no limit.
+    pub(crate) fn for_task(task: &Task, place: Place) -> Self {
+        Self {
+            id: task.id(),
+            lane: task.group().lane(),
+            place,
+            seat: None,
+            is_limited: false,
+        }
+    }
+
     fn want(&self) -> Want {
         match self.is_limited {
             true => Want::Of(self.lane),
