@@ -34,6 +34,7 @@ pub use api::{
 pub use base::build_error::BuildError;
 pub use base::error::{Failure, FailureKind, FinishError};
 pub use base::place::Place;
+pub use patterns::Atomic;
 pub use patterns::{
     Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
     resilient_map,

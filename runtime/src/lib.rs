@@ -80,6 +80,7 @@ pub use base::error::{Failure, FailureKind, FinishError};
 pub use base::place::Place;
 #[cfg(feature = "serde")]
 pub use cluster::{RemoteTask, call};
+pub use patterns::Atomic;
 pub use patterns::{
     Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
     resilient_map,

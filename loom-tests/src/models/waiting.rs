@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Wake, Waker};
 
 use super::props::{Gate, Mark, P1, failures, lazy_runtime, many_places, one_place, run};
+use crate::base::config::Config;
 use crate::base::sync::sleep::until_quiet;
 use crate::base::sync::{Parker, Unparker};
 use crate::explore::{Bound, end_race, explore, set_up, start_race};
 use crate::scheduler::Host;
-use crate::{Finish, Protocol, blocking, finish, submit};
+use crate::{Atomic, FailureKind, Finish, Protocol, blocking, finish, kill, submit, try_finish};
 
 /// Two inputs end as they are linked. Whichever of three threads is last queues the dependant, once.
 #[test]
@@ -145,5 +146,49 @@ fn a_drop_in_a_job_against_anothers_end() {
         until_quiet();
         assert!(world.pools().all(|pool| pool.threads() == 0));
         jobs.into_iter().for_each(|job| job.wait().unwrap());
+    });
+}
+
+/// One worker, and two tasks that each wait for the other's action, or for its lock.
+#[test]
+fn a_when_against_an_action() {
+    explore(Bound::tiers(3, 4), || {
+        let config = Config {
+            detect_blocking: false,
+            ..one_place(1)
+        };
+        run(config, |_| {
+            let turn = Atomic::new(0);
+            finish(|s| {
+                s.spawn(|_| {
+                    turn.atomic(|turn| *turn = 1);
+                    turn.when(|&turn| turn == 2, |turn| *turn = 3);
+                });
+                turn.when(|&turn| turn == 1, |turn| *turn = 2);
+            });
+            assert_eq!(turn.into_inner(), 3);
+        })
+    });
+}
+
+/// The place dies as its task goes to sleep on a condition that never holds.
+#[test]
+fn a_when_against_a_death() {
+    explore(Bound::tiers(3, 4), || {
+        run(many_places(2, Protocol::Optimistic), |_| {
+            let (go, never) = (Gate::new(), Atomic::new(false));
+            set_up();
+            let result = try_finish(|s| {
+                s.async_at(P1, |_| {
+                    go.wait();
+                    never.when(|&holds| holds, |_| ());
+                });
+                start_race();
+                go.open();
+                kill(P1).unwrap();
+                end_race();
+            });
+            assert_eq!(failures(result), [(FailureKind::DeadPlace, P1)]);
+        })
     });
 }

@@ -4,8 +4,9 @@
 //! with the same items, so whatever bypasses this one is invisible to them.
 //! `Arc` and `OnceLock` do, on purpose, and so do `os` and the MPI transport.
 //!
-//! The locks are std's. A parking lot keeps one table for the whole process, and
-//! a forked child can inherit a bucket of it locked.
+//! The runtime's own locks are std's. A parking lot keeps one table for the whole
+//! process, and a forked child can inherit a bucket of it locked. Only the user's
+//! data is behind a `UserMutex`.
 
 use std::sync::{Arc, PoisonError, TryLockError, Weak};
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ pub(crate) use std::sync::atomic::{compiler_fence, fence};
 pub(crate) use std::thread::yield_now;
 
 pub(crate) use crossbeam_utils::sync::Unparker;
+pub(crate) use parking_lot::{Mutex as UserMutex, MutexGuard as UserGuard};
 
 use crate::base::os::{self, Process};
 

@@ -1,6 +1,7 @@
 //! What parallel programs are made of, built on `finish`. The core doesn't know of these.
 
 mod after;
+mod atomic;
 mod awaited;
 mod broadcast;
 mod clock;
@@ -15,6 +16,7 @@ mod resilient_map;
 mod signal;
 mod sort;
 
+pub use atomic::Atomic;
 pub use broadcast::{PlaceLocal, broadcast};
 pub use clock::Clock;
 pub use handle::TaskHandle;

@@ -102,8 +102,13 @@ impl<T> Signal<T> {
     }
 }
 
+/// Whether a wait is to unwind, as its place is dead.
+pub(super) fn must_halt(worker: Option<&Worker>) -> bool {
+    worker.is_some_and(|worker| worker.pool().is_dead()) && may_halt()
+}
+
 fn halt_if_dead(worker: Option<&Worker>) {
-    if worker.is_some_and(|worker| worker.pool().is_dead()) && may_halt() {
+    if must_halt(worker) {
         unwind::halt(Failures::default());
     }
 }

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod atomic;
 mod broadcast;
 mod cancel;
 mod chains;

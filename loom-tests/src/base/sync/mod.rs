@@ -51,6 +51,10 @@ impl<T> Mutex<T> {
     }
 }
 
+/// loom cannot see into parking_lot's. Unlike that, this one is poisoned by a panic.
+pub(crate) type UserMutex<T> = Mutex<T>;
+pub(crate) type UserGuard<'m, T> = MutexGuard<'m, T>;
+
 /// Gives up after one round. A round that finds nothing changes nothing, and loom puts the one
 /// round at every moment where a later one could have been.
 pub(crate) struct Spin;
