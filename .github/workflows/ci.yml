@@ -24,7 +24,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.88 --profile minimal
-      - run: cargo +1.88 check --locked -p finish-protocols -p async-finish --features serde,tracing
+      - run: cargo +1.88 check --locked -p finish-protocols -p async-finish --features rayon,serde,tracing
 
   verify:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'

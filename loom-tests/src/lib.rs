@@ -34,12 +34,8 @@ pub use api::{
 pub use base::build_error::BuildError;
 pub use base::error::{Failure, FailureKind, FinishError};
 pub use base::place::Place;
-pub use patterns::Atomic;
 pub use patterns::{
-    Clock, Items, Parallel, PlaceLocal, Reducer, TaskHandle, broadcast, finish_reduce, parallel,
-    resilient_map,
+    Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,
+    finish_reduce, parallel, pipeline, resilient_map, sort, sort_by, sort_by_key, submit,
 };
-pub use patterns::{Pipeline, pipeline};
-pub use patterns::{sort, sort_by, sort_by_key};
-pub use patterns::{Job, submit};
 pub use places::Stats;

@@ -13,7 +13,8 @@ use std::thread;
 use std::time::Duration;
 
 use async_finish::{
-    Place, Protocol, Scope, at, finish, finish_with, here, join, kill, places, try_finish,
+    Finish, Place, Protocol, Scope, at, finish, finish_with, here, join, kill, parallel, places,
+    sort, try_finish,
 };
 
 use common::process::isolated;
@@ -333,6 +334,53 @@ fn large_and_over_aligned_closures_arrive_intact_and_are_freed() {
             carry(Pages(7));
             carry(Nothing);
             assert!(LIVE_BYTES.load(Relaxed) < before + FLAT);
+        })
+    });
+}
+
+#[test]
+fn a_limit_keeps_a_body_of_large_tasks_small() {
+    isolated(|| {
+        run(pool(1, 2), |_| {
+            let spawn_all = |s: &Scope| {
+                for _ in 0..8000 {
+                    let block = vec![1u8; 64 << 10];
+                    s.spawn(move |_| _ = (spin(20), black_box(block)));
+                }
+            };
+            let growth = peak_growth(|| Finish::new().limit(4).run(spawn_all).unwrap());
+            assert!(growth < 9 * (64 << 10) + FLAT, "{growth} bytes");
+        })
+    });
+}
+
+#[test]
+fn ten_times_the_items_take_at_most_twelve_times_the_memory() {
+    type Chain = fn(u64);
+    let chains: [(&str, Chain); 5] = [
+        ("map", |n| {
+            drop(parallel(0..n).map(|n| n + 1).collect::<Vec<_>>())
+        }),
+        ("filter", |n| {
+            drop(parallel(0..n).filter(|n| n % 3 == 0).collect::<Vec<_>>())
+        }),
+        ("sum", |n| {
+            _ = parallel(0..n).zip(0..n).map(|(a, b)| a ^ b).sum::<u64>()
+        }),
+        ("grain", |n| _ = parallel(0..n).grain(10).count()),
+        ("sort", |n| {
+            sort(&mut Vec::from_iter((0..n).map(|n| n * 7919 % 10_007)))
+        }),
+    ];
+    isolated(move || {
+        run(pool(1, 2), move |_| {
+            for (name, chain) in chains {
+                let [small, large] = [100_000, 1_000_000].map(|n| peak_growth(|| chain(n)));
+                assert!(
+                    large <= 12 * small + FLAT,
+                    "{name}: {small} bytes, then {large}"
+                );
+            }
         })
     });
 }

@@ -167,6 +167,38 @@ fn searches_of_a_range_without_end_stop() {
 }
 
 #[test]
+fn a_stop_reaches_into_an_items_endless_elements_and_precedes_any_large_allocation() {
+    run(pool(1, 2), |_| {
+        let later_started = Gate::default();
+        let pairs = parallel(0..2).flat_map(|item| (0u64..).map(move |n| (item, n)));
+        assert!(pairs.any(|(item, _)| {
+            if item == 0 {
+                later_started.wait()
+            } else {
+                later_started.open()
+            }
+            item == 0
+        }));
+        let results = parallel(0..usize::MAX).map(|n| if n < 10 { Ok(n) } else { Err(n) });
+        assert_eq!(results.collect::<Result<Vec<_>, _>>(), Err(10));
+    });
+}
+
+#[test]
+fn a_panic_after_flat_map_skips_no_element_and_one_inside_it_ends_its_item() {
+    on_pools(|| {
+        let each = |_| fail("element");
+        let result = try_finish(|_| parallel(0..20).flat_map(|_| 0..5).for_each(each));
+        assert_eq!(failures(result).len(), 100);
+        let broken = |_| std::iter::repeat_with(|| fail("iterator"));
+        assert_eq!(
+            failures(try_finish(|_| parallel(0..20).flat_map(broken).count())).len(),
+            20
+        );
+    });
+}
+
+#[test]
 fn a_match_cancels_later_items_and_no_earlier_one() {
     run(pool(1, 3), |_| {
         let (started, told) = (Counter::default(), Gate::default());

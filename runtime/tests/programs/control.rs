@@ -27,3 +27,9 @@ fn main() {
     finish(|s| s.spawn(move |_| drop(a)));
     join(|| Arc::new(1), || at(home, move || b));
 }
+
+/// The argument of `parallel` is coerced.
+#[allow(dead_code)]
+fn slice_loop(values: &Vec<u8>) -> async_finish::Parallel<&[u8]> {
+    async_finish::parallel(values)
+}

@@ -29,7 +29,8 @@ pub trait Collect<T>: Sized {
 }
 
 fn gather<T: Send>(run: &Run, flow: impl Flow<Element = T>) -> Option<Vec<T>> {
-    let mut bags = match flow.exact_length() {
+    let exact_length = flow.exact_length();
+    let mut bags = match exact_length {
         Some(length) => vec![fill(length, |sink| flow.drive(run, sink))],
         None => flow.drive(run, Gather),
     };
@@ -37,6 +38,10 @@ fn gather<T: Send>(run: &Run, flow: impl Flow<Element = T>) -> Option<Vec<T>> {
         return None;
     }
     let length: usize = bags.iter().map(|bag| bag.0.len()).sum();
+    assert!(
+        exact_length.is_none_or(|exact| exact == length) || run.has_lost_items(),
+        "a loop's source gave fewer items than its length"
+    );
     let mut parts = bags.iter_mut().map(|Bag(part)| part);
     let mut all = parts.next().map(mem::take).unwrap_or_default();
     all.reserve_exact(length - all.len());

@@ -1,5 +1,6 @@
 //! A loop's consumers.
 
+use std::cmp::Ordering;
 use std::iter::{self, Sum};
 use std::ops::ControlFlow::{Break, Continue};
 
@@ -138,7 +139,7 @@ impl<I: Flow> Parallel<I> {
     where
         I::Element: Send,
     {
-        self.best_by_key(key, K::gt)
+        self.best_by_key(key, Ordering::is_gt)
     }
 
     /// The last of the items with the greatest key.
@@ -158,7 +159,7 @@ impl<I: Flow> Parallel<I> {
     where
         I::Element: Send,
     {
-        self.best_by_key(key, K::le)
+        self.best_by_key(key, Ordering::is_le)
     }
 
     /// The first item that passes `test`.
@@ -233,16 +234,16 @@ impl<I: Flow> Parallel<I> {
     }
 
     #[track_caller]
-    fn best_by_key<K: Send>(
+    fn best_by_key<K: Ord + Send>(
         self,
         key: impl Fn(&I::Element) -> K + Sync,
-        loses_to_later: impl Fn(&K, &K) -> bool + Sync,
+        loses_to_later: impl Fn(Ordering) -> bool + Sync,
     ) -> Option<I::Element>
     where
         I::Element: Send,
     {
         let keyed = self.map(move |item| (key(&item), item));
-        let best = keyed.reduce_with(|a, b| if loses_to_later(&a.0, &b.0) { b } else { a });
+        let best = keyed.reduce_with(|a, b| if loses_to_later(a.0.cmp(&b.0)) { b } else { a });
         best.map(|(_, item)| item)
     }
 

@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-/// How long a piece means to run between two looks for a free worker: about what it takes to wake one.
-const STRIDE_TIME: Duration = Duration::from_micros(8);
+/// How long a piece means to run between two looks for a free worker. A look and its reading of the clock
+/// cost under a hundredth of that.
+const STRIDE_TIME: Duration = Duration::from_micros(32);
 /// A piece is not worth offering in halves if it would take under this part of that time.
-const LEAST_SHARE: usize = 2;
+const LEAST_SHARE: usize = 8;
 // The next items may be far slower than the last. So a stride is at most so many times the one before,
 // and so many items. Nor does it take over half of what is left, unless that is few.
 const MAX_GROWTH: usize = 16;
-const MAX_STRIDE: usize = 8192;
+const MAX_STRIDE: usize = 16_384;
 const FEW: usize = 256;
 
 pub(super) struct Gait {

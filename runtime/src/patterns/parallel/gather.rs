@@ -14,6 +14,14 @@ const FIRST_ROOM: usize = 4096;
 /// A vector that may be dropped by an unwinding.
 pub(super) struct Bag<T>(pub(super) Vec<T>);
 
+impl<T> Bag<T> {
+    fn trim(&mut self) {
+        if (self.0.capacity() - self.0.len()) * size_of::<T>() > FIRST_ROOM {
+            self.0.shrink_to_fit();
+        }
+    }
+}
+
 impl<T> Drop for Bag<T> {
     fn drop(&mut self) {
         Guarded::drop_each(self.0.drain(..));
@@ -42,7 +50,10 @@ impl<T: Send> Sink<T> for Gather {
         part.extend((!bag.0.is_empty()).then_some(bag));
     }
 
-    fn merge(&self, mut left: Self::Part, right: Self::Part) -> Self::Part {
+    fn merge(&self, mut left: Self::Part, mut right: Self::Part) -> Self::Part {
+        // Their spare room would otherwise be up to as much again, beside the whole result.
+        let ends = left.last_mut().into_iter().chain(right.last_mut());
+        ends.for_each(Bag::trim);
         left.extend(right);
         left
     }

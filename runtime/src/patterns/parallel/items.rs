@@ -28,6 +28,12 @@ use super::{Options, Parallel};
 /// assert_eq!(largest(0..10), Some(9));
 /// assert_eq!(largest(vec![3, 7, 5]), Some(7));
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "a parallel loop cannot run over `{Self}`",
+    label = "not a range, a slice or one of std's collections whose items can go to another thread",
+    note = "for an iterator, use `pipeline`, or collect it into a `Vec` first",
+    note = "rayon's indexed parallel iterators need the `rayon` feature of async-finish"
+)]
 pub trait Items: Indexed<Element = <Self as Items>::Item> {
     /// What the loop's body is given.
     type Item;

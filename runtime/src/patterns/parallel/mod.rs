@@ -48,7 +48,11 @@ use items::IntoLoop;
 /// let squares: Vec<_> = parallel(values).filter(|n| n % 400 == 0).map(|n| n * n).collect();
 /// assert_eq!(squares, [0, 160_000, 640_000]);
 /// ```
-pub fn parallel<I>(items: impl IntoLoop<I>) -> Parallel<I> {
+// Only a plain parameter coerces its argument, as in `parallel::<&[u8]>(&vector)`.
+pub fn parallel<#[cfg(not(feature = "rayon"))] I: Items, #[cfg(feature = "rayon")] I>(
+    #[cfg(not(feature = "rayon"))] items: I,
+    #[cfg(feature = "rayon")] items: impl IntoLoop<I>,
+) -> Parallel<I> {
     items.into_loop()
 }
 

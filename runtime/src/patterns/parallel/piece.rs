@@ -100,13 +100,14 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
                 (piece, right) = piece.split_at(half);
                 scope.spawn(move |s| self.run(s, right));
             }
-            let first = piece.span.start;
-            let strides = || self.run_strides(frame, piece, &mut local, &mut gait);
-            let pause;
-            (piece, pause) = match self.stop {
-                Some(stop) => stop.watch(first, strides),
+            let (first, mut outcome) = (piece.span.start, None);
+            let strides = || outcome = Some(self.run_strides(frame, piece, &mut local, &mut gait));
+            match self.stop {
+                Some(stop) => frame.catch(|| stop.watch(first, strides)),
                 None => strides(),
-            };
+            }
+            let Some((rest, pause)) = outcome else { return };
+            piece = rest;
             match pause {
                 Pause::Done => {
                     self.pace.store(gait.pace, Relaxed);
@@ -184,7 +185,7 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
         K: Sink<S::Item, Part = P>,
     {
         let (mut items, mut has_ended) = (items.into_iter(), false);
-        for _ in span.clone() {
+        while !has_ended && self.matters(frame, span.start) {
             frame.catch(|| {
                 // A test for each item keeps the compiler from vectorising, so only some loops have one.
                 match (self.fails_fast, self.stop) {
@@ -197,9 +198,6 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
                 }
                 has_ended = true;
             });
-            if has_ended || !self.matters(frame, span.start) {
-                return;
-            }
         }
     }
 

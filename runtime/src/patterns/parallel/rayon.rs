@@ -1,6 +1,7 @@
-//! rayon's indexed parallel iterators as sources. Their producers split them, and no rayon thread runs.
+//! rayon's indexed parallel iterators as sources. Their own producers split them.
 
 use std::convert::identity;
+use std::iter::Take;
 
 use rayon::iter::IndexedParallelIterator;
 use rayon::iter::plumbing::{Producer, ProducerCallback};
@@ -53,10 +54,11 @@ impl<T, V: Visitor<T>> ProducerCallback<T> for Measured<V> {
 
 impl<P: Producer> IntoIterator for Measured<P> {
     type Item = P::Item;
-    type IntoIter = P::IntoIter;
+    type IntoIter = Take<P::IntoIter>;
 
-    fn into_iter(self) -> P::IntoIter {
-        self.0.into_iter()
+    /// Counted, so that it ends even if it panics again and again.
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter().take(self.1)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A loop as a finish over its pieces.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 
 use super::Options;
 use super::flow::Sink;
@@ -24,7 +24,7 @@ pub struct Run {
     places: Option<Vec<Place>>,
     stop: Option<Stop>,
     /// Those that could not be raised.
-    deaths: Cell<Option<FinishError>>,
+    deaths: OnceCell<FinishError>,
 }
 
 impl Run {
@@ -39,10 +39,10 @@ impl Run {
             places: options.across_places.then(live_places),
             options,
             stop,
-            deaths: Cell::new(None),
+            deaths: OnceCell::new(),
         };
         let result = shelter(|| Guarded::new(consume(&run)));
-        if let Some(deaths) = run.deaths.take() {
+        if let Some(deaths) = run.deaths.into_inner() {
             pass_up(deaths);
         }
         result.into_inner()
@@ -54,6 +54,10 @@ impl Run {
 
     pub(super) fn has_stopped(&self) -> bool {
         self.stop.as_ref().is_some_and(Stop::has_stopped)
+    }
+
+    pub(super) fn has_lost_items(&self) -> bool {
+        self.deaths.get().is_some()
     }
 
     pub(super) fn start<S: Split, K: Sink<S::Item>>(&self, items: S, sink: K) -> K::Part {
@@ -82,7 +86,9 @@ impl Run {
             }
             None => job.run(s, whole),
         });
-        self.deaths.set(outcome.err().map(raise_unless_fatal));
+        if let Err(error) = outcome {
+            self.deaths.get_or_init(|| raise_unless_fatal(error));
+        }
         job.result.into_inner().unwrap_or_default()
     }
 }

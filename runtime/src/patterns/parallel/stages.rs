@@ -1,6 +1,7 @@
 //! The adaptors that work on each element: `map`, `filter` and the like.
 
 use std::ops::Range;
+use std::{iter, mem};
 
 use super::flow::{Flow, Indexed, Sink, Visitor};
 use super::run::Run;
@@ -11,7 +12,7 @@ pub trait Stage<T>: Sync {
     type Output;
     /// As for a sink.
     type Local: Default;
-    /// Whether each element gives one, until the loop stops.
+    /// Whether each element gives one.
     const KEEPS_LENGTH: bool;
 
     /// `first` is the position of the stride that the elements come from.
@@ -122,19 +123,56 @@ impl<T, U, F: Fn(T) -> Option<U> + Sync> Stage<T> for FilterMap<F> {
 
 pub(super) struct FlatMap<F>(pub(super) F);
 
+/// The rest of one element's outputs. They outlive a panic further on, but not one of their own.
+pub(super) struct Rest<J> {
+    outputs: Option<Guarded<J>>,
+    is_in_next: bool,
+}
+
+impl<J> Default for Rest<J> {
+    fn default() -> Self {
+        Self {
+            outputs: None,
+            is_in_next: false,
+        }
+    }
+}
+
+impl<J: Iterator> Rest<J> {
+    #[inline]
+    fn next(&mut self) -> Option<J::Item> {
+        let outputs = self.outputs.as_mut()?;
+        self.is_in_next = true;
+        let output = outputs.next();
+        self.is_in_next = false;
+        output
+    }
+}
+
 impl<T, U: IntoIterator, F: Fn(T) -> U + Sync> Stage<T> for FlatMap<F> {
     type Output = U::Item;
-    type Local = ();
+    type Local = Rest<U::IntoIter>;
     const KEEPS_LENGTH: bool = false;
 
     #[inline]
     fn apply(
         &self,
-        (): &mut (),
+        rest: &mut Self::Local,
         _: usize,
-        elements: impl Iterator<Item = T>,
+        mut elements: impl Iterator<Item = T>,
     ) -> impl Iterator<Item = U::Item> {
-        elements.flat_map(&self.0)
+        if mem::take(&mut rest.is_in_next) {
+            rest.outputs = None;
+        }
+        iter::from_fn(move || {
+            loop {
+                if let Some(output) = rest.next() {
+                    return Some(output);
+                }
+                rest.outputs = None;
+                rest.outputs = Some(Guarded::new((self.0)(elements.next()?).into_iter()));
+            }
+        })
     }
 }
 

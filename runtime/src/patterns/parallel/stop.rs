@@ -46,7 +46,7 @@ impl Stop {
 
     /// Calls `strides`, which start at `first`, in a finish that is cancelled if they cease to matter.
     /// So `is_cancelled` tells their items, and no earlier one.
-    pub(super) fn watch<R>(&self, first: usize, strides: impl FnOnce() -> R) -> R {
+    pub(super) fn watch(&self, first: usize, strides: impl FnOnce()) {
         struct Entry<'s>(&'s Stop, Running);
 
         impl Drop for Entry<'_> {
@@ -61,8 +61,8 @@ impl Stop {
         finish(|s| {
             let entry = Entry(self, Running(s.frame().group_ptr()));
             self.running.lock().push((first, entry.1));
-            strides()
-        })
+            strides();
+        });
     }
 
     /// An element of the stride at `first` has settled the result.
@@ -122,7 +122,8 @@ impl<'s, B, F> Until<'s, B, F> {
 impl<T, B: Send, C, F: Fn(T) -> ControlFlow<B, C> + Sync> Stage<T> for &Until<'_, B, F> {
     type Output = C;
     type Local = ();
-    const KEEPS_LENGTH: bool = true;
+    /// A loop that may stop at once must not first take memory for all its items.
+    const KEEPS_LENGTH: bool = false;
 
     #[inline]
     fn apply(
@@ -132,6 +133,8 @@ impl<T, B: Send, C, F: Fn(T) -> ControlFlow<B, C> + Sync> Stage<T> for &Until<'_
         elements: impl Iterator<Item = T>,
     ) -> impl Iterator<Item = C> {
         let test = &*self.test;
+        // Again for each element, as one item may give any number.
+        let elements = elements.take_while(move |_| self.stop.allows(first));
         let outputs = elements.map_while(move |element| match test(element) {
             ControlFlow::Continue(output) => Some(output),
             ControlFlow::Break(value) => {
