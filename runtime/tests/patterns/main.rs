@@ -6,7 +6,6 @@ mod common;
 mod atomic;
 mod broadcast;
 mod cancel;
-mod chains;
 mod clock;
 #[cfg(target_os = "linux")]
 mod footprint;

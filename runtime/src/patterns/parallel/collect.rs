@@ -42,10 +42,11 @@ fn gather<T: Send>(run: &Run, flow: impl Flow<Element = T>) -> Option<Vec<T>> {
         exact_length.is_none_or(|exact| exact == length) || run.has_lost_items(),
         "a loop's source gave fewer items than its length"
     );
-    let mut parts = bags.iter_mut().map(|Bag(part)| part);
-    let mut all = parts.next().map(mem::take).unwrap_or_default();
-    all.reserve_exact(length - all.len());
-    parts.for_each(|part| all.append(part));
+    if let [Bag(whole)] = &mut bags[..] {
+        return Some(mem::take(whole));
+    }
+    let mut all = Vec::with_capacity(length);
+    bags.iter_mut().for_each(|Bag(part)| all.append(part));
     Some(all)
 }
 

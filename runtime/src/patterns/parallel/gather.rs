@@ -8,17 +8,23 @@ use std::slice;
 use super::flow::Sink;
 use crate::api::Guarded;
 
-/// The most bytes that are set aside for a stride, before it is known how many of its items give any.
-const FIRST_ROOM: usize = 4096;
+/// The bytes of a piece's first bag, and the most of any: below what allocators ask the system for.
+const BAG_SIZES: (usize, usize) = (1 << 10, 32 << 10);
 
 /// A vector that may be dropped by an unwinding.
 pub(super) struct Bag<T>(pub(super) Vec<T>);
 
 impl<T> Bag<T> {
-    fn trim(&mut self) {
-        if (self.0.capacity() - self.0.len()) * size_of::<T>() > FIRST_ROOM {
-            self.0.shrink_to_fit();
+    /// Adds elements while there is room, and returns whether they have run out.
+    #[inline]
+    fn fill(&mut self, elements: &mut impl Iterator<Item = T>) -> bool {
+        while self.0.len() < self.0.capacity() {
+            let Some(element) = elements.next() else {
+                return true;
+            };
+            self.0.push(element);
         }
+        false
     }
 }
 
@@ -28,7 +34,7 @@ impl<T> Drop for Bag<T> {
     }
 }
 
-/// For a loop whose length is not known: each piece has a vector of its own.
+/// For a loop whose length is not known. A piece fills one bag after another, so nothing moves twice.
 pub(super) struct Gather;
 
 impl<T: Send> Sink<T> for Gather {
@@ -40,20 +46,25 @@ impl<T: Send> Sink<T> for Gather {
         &self,
         (): &mut (),
         part: &mut Self::Part,
-        span: Range<usize>,
-        elements: impl Iterator<Item = T>,
+        _: Range<usize>,
+        mut elements: impl Iterator<Item = T>,
     ) {
-        let mut bag = part.pop().unwrap_or(Bag(Vec::new()));
-        bag.0
-            .reserve(span.len().min(FIRST_ROOM / size_of::<T>().max(1)));
-        bag.0.extend(elements);
-        part.extend((!bag.0.is_empty()).then_some(bag));
+        while let Some(first) = elements.next() {
+            let has_room = |bag: &mut Bag<T>| bag.0.len() < bag.0.capacity();
+            let mut bag = part.pop_if(has_room).unwrap_or_else(|| {
+                let bytes = (BAG_SIZES.0 << part.len().min(8)).min(BAG_SIZES.1);
+                Bag(Vec::with_capacity(bytes.div_ceil(size_of::<T>().max(1))))
+            });
+            bag.0.push(first);
+            let has_ended = bag.fill(&mut elements);
+            part.push(bag);
+            if has_ended {
+                return;
+            }
+        }
     }
 
-    fn merge(&self, mut left: Self::Part, mut right: Self::Part) -> Self::Part {
-        // Their spare room would otherwise be up to as much again, beside the whole result.
-        let ends = left.last_mut().into_iter().chain(right.last_mut());
-        ends.for_each(Bag::trim);
+    fn merge(&self, mut left: Self::Part, right: Self::Part) -> Self::Part {
         left.extend(right);
         left
     }

@@ -1,6 +1,9 @@
 //! Random chains of adaptors against std's, with panics planted at random items.
 //!
-//! Each case is made from a seed, which a failure names. `ASYNC_FINISH_SEED` chooses the first.
+//! Each case is made from a seed, which a failure names. `ASYNC_FINISH_SEED` chooses the first. They
+//! are a binary of their own, as every pairing of a chain and a consumer takes long to compile.
+
+mod common;
 
 use std::env;
 use std::sync::Arc;
