@@ -1,20 +1,19 @@
 //! Turning the user's values into bytes and back, within the size limit.
 
 use std::any::type_name;
+use std::vec;
 
 use postcard::Error;
-use postcard::ser_flavors::Flavor;
+use postcard::ser_flavors::{Flavor, Size};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use smallvec::SmallVec;
 
+use super::block::Block;
+use super::body::{Body, Bytes};
 use crate::api::here;
 use crate::base::error::{Failure, FailureKind};
 
-/// An encoded value. A small one needs no allocation.
-pub(super) type Bytes = SmallVec<[u8; 16]>;
-
-pub(super) type Fallible<T> = Result<T, Box<Failure>>;
+pub(crate) type Fallible<T> = Result<T, Box<Failure>>;
 
 /// Stops at the limit, so that a value that is too large never takes the memory.
 struct Limited<'b> {
@@ -52,27 +51,132 @@ impl Flavor for Limited<'_> {
     }
 }
 
-/// Fills the empty `bytes`. Moving them just after they were written would stall the CPU.
-#[inline]
-pub(super) fn encode<T: Serialize>(value: &T, limit: usize, bytes: &mut Bytes) -> Fallible<()> {
-    let reason = match postcard::serialize_with_flavor(value, Limited { bytes, limit }) {
-        Ok(()) => return Ok(()),
-        Err(Error::SerializeBufferFull) => {
-            format!("takes more than {limit} bytes, the limit that `max_encoded_size` sets")
-        }
-        Err(error) => format!("would not encode: {}", explain(&error)),
-    };
-    Err(undeliverable::<T>(&reason))
+/// Adds values to a body, in place: moving its bytes just after they were written would stall the CPU.
+pub struct Encoder<'b> {
+    body: &'b mut Body,
+    limit: usize,
+    /// What the blocks have taken of the limit.
+    in_blocks: usize,
 }
 
+impl<'b> Encoder<'b> {
+    #[inline]
+    pub(crate) fn new(body: &'b mut Body, limit: usize) -> Self {
+        Self {
+            body,
+            limit,
+            in_blocks: 0,
+        }
+    }
+
+    /// Adds a value, and drops it.
+    #[inline]
+    pub fn put<T: Serialize + 'static>(&mut self, value: T) -> Fallible<()> {
+        match Block::new(value) {
+            Ok(block) => self.put_block::<T>(block),
+            Err(value) => self.put_bytes(&value),
+        }
+    }
+
+    #[inline]
+    fn put_bytes<T: Serialize>(&mut self, value: &T) -> Fallible<()> {
+        let (bytes, limit) = (&mut self.body.bytes, self.limit - self.in_blocks);
+        match postcard::serialize_with_flavor(value, Limited { bytes, limit }) {
+            Ok(()) => Ok(()),
+            Err(Error::SerializeBufferFull) => Err(self.too_large::<T>()),
+            Err(error) => {
+                let reason = format!("would not encode: {}", explain(&error));
+                Err(undeliverable::<T>(&reason))
+            }
+        }
+    }
+
+    fn put_block<T: Serialize + 'static>(&mut self, mut block: Block) -> Fallible<()> {
+        let room = self.limit - self.in_blocks - self.body.bytes.len();
+        let mut size = block.bytes().len();
+        if size > room {
+            // The limit is on the encoded size, which for small integers is less.
+            let value: T = block.into_value().expect("the block was a `T`");
+            size = postcard::serialize_with_flavor(&value, Size::default()).unwrap_or(usize::MAX);
+            block = Block::new(value).ok().expect("a `T` is a block");
+        }
+        if size > room {
+            return Err(self.too_large::<T>());
+        }
+        self.in_blocks += size;
+        self.body.blocks.push(block);
+        Ok(())
+    }
+
+    #[cold]
+    fn too_large<T>(&self) -> Box<Failure> {
+        undeliverable::<T>(&format!(
+            "takes more than {} bytes, the limit that `max_encoded_size` sets",
+            self.limit
+        ))
+    }
+}
+
+/// Takes the values out of a body, in order.
+pub struct Decoder<'b> {
+    bytes: &'b [u8],
+    blocks: vec::Drain<'b, Block>,
+}
+
+impl Decoder<'_> {
+    /// Takes the next value.
+    #[inline]
+    pub fn take<T: DeserializeOwned + 'static>(&mut self) -> Fallible<T> {
+        if Block::holds::<T>() {
+            let value = self.blocks.next().and_then(Block::into_value);
+            return value.ok_or_else(|| undecodable::<T>("what came is of another type"));
+        }
+        match postcard::take_from_bytes(self.bytes) {
+            Ok((value, rest)) => {
+                self.bytes = rest;
+                Ok(value)
+            }
+            Err(error) => Err(undecodable::<T>(&explain(&error))),
+        }
+    }
+}
+
+/// A body of one value.
 #[inline]
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Fallible<T> {
-    let cause = match postcard::take_from_bytes(bytes) {
-        Ok((value, [])) => return Ok(value),
-        Ok(_) => "its `Deserialize` read less than its `Serialize` wrote".to_owned(),
-        Err(error) => explain(&error),
+pub(crate) fn encode<T: Serialize + 'static>(value: T, limit: usize) -> Fallible<Body> {
+    let mut body = Body::default();
+    Encoder::new(&mut body, limit).put(value)?;
+    Ok(body)
+}
+
+/// The value of a body of one.
+#[inline]
+pub(crate) fn decode<T: DeserializeOwned + 'static>(mut body: Body) -> Fallible<T> {
+    decode_with(&mut body, |decoder| decoder.take())
+}
+
+/// Has `read` make a value of the whole body.
+#[inline]
+pub(crate) fn decode_with<T>(
+    body: &mut Body,
+    read: impl FnOnce(&mut Decoder<'_>) -> Fallible<T>,
+) -> Fallible<T> {
+    let mut decoder = Decoder {
+        bytes: &body.bytes,
+        blocks: body.blocks.drain(..),
     };
-    Err(undeliverable::<T>(&format!("would not decode: {cause}")))
+    let value = read(&mut decoder)?;
+    match decoder.bytes.is_empty() && decoder.blocks.len() == 0 {
+        true => Ok(value),
+        false => Err(undecodable::<T>(
+            "its `Deserialize` read less than its `Serialize` wrote",
+        )),
+    }
+}
+
+#[cold]
+fn undecodable<T>(cause: &str) -> Box<Failure> {
+    undeliverable::<T>(&format!("would not decode: {cause}"))
 }
 
 /// Says what the user can do something about. postcard keeps no text of a custom error.

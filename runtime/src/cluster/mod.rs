@@ -3,6 +3,8 @@
 //! They are encoded, checked and decoded on every way, even within one place, so that a program
 //! meets the same failures on in-process places as on a cluster.
 
+mod block;
+mod body;
 mod codec;
 mod launch;
 #[cfg(feature = "mpi")]
@@ -22,7 +24,8 @@ use crate::base::place::Place;
 use crate::base::unwind;
 use crate::places::World;
 use crate::scheduler::Worker;
-use codec::{Bytes, Fallible};
+use body::Body;
+use codec::Fallible;
 use registry::Encoded;
 use settings::Settings;
 
@@ -113,7 +116,7 @@ impl<'s> Scope<'s> {
         &self,
         place: Place,
         task: T,
-        answer: Option<&'s mut Option<Bytes>>,
+        answer: Option<&'s mut Option<Body>>,
     ) {
         let mut encoded = Encoded::blank();
         if !encoded.fill(self, task) {
@@ -125,7 +128,7 @@ impl<'s> Scope<'s> {
             if encoded.run(s, answer.is_some())
                 && let Some(answer) = answer
             {
-                *answer = Some(encoded.bytes);
+                *answer = Some(encoded.body);
             }
         });
     }
@@ -192,7 +195,7 @@ pub fn call<T: RemoteTask>(place: Place, task: T) -> Result<T::Output, FinishErr
     World::of(turn.worker()).site(place);
 
     let answer = ask(turn.worker(), place, task)?.expect("a call that succeeds has a value");
-    match panic::catch_unwind(AssertUnwindSafe(|| codec::decode(&answer))) {
+    match panic::catch_unwind(AssertUnwindSafe(|| codec::decode(answer))) {
         Ok(value) => value.map_err(|failure| FinishError::of(*failure)),
         Err(payload) => match FinishError::new(turn.worker().relay().failures(payload)) {
             Some(error) => Err(error),
@@ -204,11 +207,7 @@ pub fn call<T: RemoteTask>(place: Place, task: T) -> Result<T::Output, FinishErr
 
 /// Runs `task` at `place` under a finish of its own, and returns its value, still encoded.
 #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
-fn ask<T: RemoteTask>(
-    worker: &Worker,
-    place: Place,
-    task: T,
-) -> Result<Option<Bytes>, FinishError> {
+fn ask<T: RemoteTask>(worker: &Worker, place: Place, task: T) -> Result<Option<Body>, FinishError> {
     #[cfg(feature = "mpi")]
     if let Some(cluster) = mpi::Cluster::of(World::of(worker))
         && place != worker.place()

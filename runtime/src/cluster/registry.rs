@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use super::RemoteTask;
-use super::codec::{self, Bytes, Fallible};
+use super::body::Body;
+use super::codec::{self, Encoder, Fallible};
 use crate::api::Scope;
 
 /// Numbers the task types by name, so that the order of registration doesn't matter.
@@ -58,7 +59,7 @@ impl fmt::Debug for Registry {
 pub(super) struct Encoded {
     /// Its type's number in the registry.
     pub(super) kind: usize,
-    pub(super) bytes: Bytes,
+    pub(super) body: Body,
 }
 
 impl Encoded {
@@ -66,7 +67,7 @@ impl Encoded {
     pub(super) fn blank() -> Self {
         Self {
             kind: 0,
-            bytes: Bytes::new(),
+            body: Body::default(),
         }
     }
 
@@ -81,7 +82,7 @@ impl Encoded {
                 return Err(codec::undeliverable::<T>(reason));
             };
             self.kind = kind;
-            codec::encode(&task, settings.max_size, &mut self.bytes)
+            Encoder::new(&mut self.body, settings.max_size).put(task)
         };
         scope.attempt(fill).is_some()
     }
@@ -96,12 +97,10 @@ impl Encoded {
 }
 
 fn run<T: RemoteTask>(encoded: &mut Encoded, scope: &Scope<'_>, is_wanted: bool) -> Fallible<()> {
-    let task = codec::decode::<T>(&encoded.bytes)?;
-    // A large task need not be in memory twice while it runs.
-    encoded.bytes = Bytes::new();
+    let task = codec::decode::<T>(std::mem::take(&mut encoded.body))?;
     let value = task.run(scope);
     if is_wanted {
-        codec::encode(&value, scope.settings().max_size, &mut encoded.bytes)?;
+        Encoder::new(&mut encoded.body, scope.settings().max_size).put(value)?;
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use super::{Cluster, Ticket};
 use crate::api::{Scope, try_finish};
 use crate::base::error::FinishError;
 use crate::base::place::Place;
-use crate::cluster::{Bytes, Encoded, RemoteTask};
+use crate::cluster::{Body, Encoded, RemoteTask};
 use crate::places::driver;
 use crate::places::transport::{Cargo, Packed, Parcel};
 use crate::scheduler::{Fate, Frame, Group, Header, Task};
@@ -43,11 +43,11 @@ pub(in crate::cluster) fn ask<T: RemoteTask>(
     cluster: &Cluster,
     place: Place,
     task: T,
-) -> Result<Option<Bytes>, FinishError> {
+) -> Result<Option<Body>, FinishError> {
     let ticket = cluster.ticket();
     let verdict = try_finish(|s| send(s, place, task, Some(ticket)));
     let answer = cluster.claim(ticket);
-    verdict.map(|()| answer.map(|traveller| traveller.encoded.bytes))
+    verdict.map(|()| answer.map(|traveller| traveller.encoded.body))
 }
 
 /// An encoded task with room to be queued where it arrives. No worker is at hand there, so it is
@@ -74,17 +74,17 @@ impl Traveller {
         })
     }
 
-    /// The number of the task's type, the call that waits for it, and its bytes.
+    /// The number of the task's type, the call that waits for it, and its body.
     #[inline]
-    pub(crate) fn parts(&self) -> (usize, Option<Ticket>, &[u8]) {
-        (self.encoded.kind, self.ticket, &self.encoded.bytes)
+    pub(crate) fn parts(&self) -> (usize, Option<Ticket>, &Body) {
+        (self.encoded.kind, self.ticket, &self.encoded.body)
     }
 
     #[inline]
-    pub(crate) fn from_parts(kind: usize, ticket: Option<Ticket>, bytes: &[u8]) -> Box<Self> {
+    pub(crate) fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
         let mut traveller = Self::blank(ticket);
         traveller.encoded.kind = kind;
-        traveller.encoded.bytes.extend_from_slice(bytes);
+        traveller.encoded.body = body;
         traveller
     }
 
@@ -125,30 +125,18 @@ unsafe fn act(header: NonNull<Header>, frame: &Frame, fate: Fate) {
     }
 }
 
-/// Bytes that are copied as a block, where serde would take them one by one.
-#[derive(Deserialize)]
-struct Block<'a>(&'a [u8]);
-
-impl Serialize for Block<'_> {
-    #[inline]
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(self.0)
-    }
-}
-
 impl Serialize for Traveller {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (kind, ticket, bytes) = self.parts();
-        (kind, ticket, Block(bytes)).serialize(serializer)
+        self.parts().serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Box<Traveller> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (kind, ticket, Block(bytes)) = Deserialize::deserialize(deserializer)?;
-        Ok(Traveller::from_parts(kind, ticket, bytes))
+        let (kind, ticket, body) = Deserialize::deserialize(deserializer)?;
+        Ok(Traveller::from_parts(kind, ticket, body))
     }
 }
 

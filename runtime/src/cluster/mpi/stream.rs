@@ -17,6 +17,7 @@ use super::census::Counters;
 use super::link::FRAME;
 use crate::base::error::Failures;
 use crate::base::place::Place;
+use crate::cluster::Body;
 use crate::places::transport::{Cargo, Parcel};
 
 /// The first byte of a packet that is written in full.
@@ -66,20 +67,24 @@ impl Envelope {
             return None;
         };
         let (finish, parcel) = message.as_task()?;
-        let (kind, ticket, bytes) = Traveller::of(parcel).parts();
+        let (kind, ticket, body) = Traveller::of(parcel).parts();
         let envelope = Self {
             finish,
             kind,
             depth: parcel.depth,
             protocol: parcel.protocol,
         };
-        ticket.is_none().then_some((envelope, bytes))
+        (ticket.is_none() && body.blocks.is_empty()).then_some((envelope, &body.bytes))
     }
 
     #[inline]
     fn seal(&self, bytes: &[u8]) -> Packet {
+        let body = Body {
+            bytes: bytes.into(),
+            blocks: Vec::new(),
+        };
         let parcel = Parcel {
-            cargo: Cargo::Packed(Traveller::from_parts(self.kind, None, bytes)),
+            cargo: Cargo::Packed(Traveller::from_parts(self.kind, None, body)),
             depth: self.depth,
             protocol: self.protocol,
         };

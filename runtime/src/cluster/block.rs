@@ -1,0 +1,123 @@
+//! Vectors of plain numbers, which travel as they lie in memory rather than through serde.
+
+use std::any::Any;
+
+use bytemuck::allocation::{cast_vec, pod_collect_to_vec};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// The memory of a vector, by the width of its numbers, so that it can become that vector again.
+#[derive(Clone)]
+pub(crate) enum Block {
+    One(Vec<u8>),
+    Two(Vec<u16>),
+    Four(Vec<u32>),
+    Eight(Vec<u64>),
+}
+
+/// Calls the macro `$with` on each type of number, and the variant that holds it.
+macro_rules! for_numbers {
+    ($with:ident) => {
+        $with!(u8 One, i8 One, u16 Two, i16 Two, u32 Four, i32 Four, f32 Four, u64 Eight, i64 Eight, f64 Eight)
+    };
+}
+
+impl Block {
+    /// Whether a `T` travels as a block. The compiler folds this to a constant.
+    #[inline]
+    pub(crate) fn holds<T: Any>() -> bool {
+        macro_rules! check {
+            ($($number:ident $width:ident),*) => {
+                $((&None::<T> as &dyn Any).is::<Option<Vec<$number>>>())||*
+            };
+        }
+        for_numbers!(check)
+    }
+
+    /// Takes a vector of numbers, with no copy. Any other value comes back.
+    #[inline]
+    pub(crate) fn new<T: Any>(value: T) -> Result<Self, T> {
+        let mut value = Some(value);
+        macro_rules! take {
+            ($($number:ident $width:ident),*) => {$(
+                if let Some(numbers) = (&mut value as &mut dyn Any).downcast_mut::<Option<Vec<$number>>>() {
+                    return Ok(Self::$width(cast_vec(numbers.take().unwrap_or_default())));
+                }
+            )*};
+        }
+        for_numbers!(take);
+        Err(value.expect("only a vector is taken"))
+    }
+
+    /// The vector that the block was, if a `T` is one of its width.
+    #[inline]
+    pub(crate) fn into_value<T: Any>(self) -> Option<T> {
+        let mut value = None;
+        macro_rules! give {
+            ($($number:ident $width:ident),*) => {$(
+                if let Some(slot) = (&mut value as &mut dyn Any).downcast_mut::<Option<Vec<$number>>>() {
+                    let Self::$width(numbers) = self else { return None };
+                    *slot = Some(cast_vec(numbers));
+                    return value;
+                }
+            )*};
+        }
+        for_numbers!(give);
+        None
+    }
+
+    /// The bytes in each number.
+    pub(crate) fn width(&self) -> u8 {
+        match self {
+            Self::One(_) => 1,
+            Self::Two(_) => 2,
+            Self::Four(_) => 4,
+            Self::Eight(_) => 8,
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::One(numbers) => numbers,
+            Self::Two(numbers) => bytemuck::cast_slice(numbers),
+            Self::Four(numbers) => bytemuck::cast_slice(numbers),
+            Self::Eight(numbers) => bytemuck::cast_slice(numbers),
+        }
+    }
+
+    /// A copy of what `width` and `bytes` gave, unless they don't fit each other.
+    pub(crate) fn from_bytes(width: u8, bytes: &[u8]) -> Option<Self> {
+        match width {
+            _ if !bytes.len().is_multiple_of(width.into()) => None,
+            1 => Some(Self::One(bytes.to_vec())),
+            2 => Some(Self::Two(pod_collect_to_vec(bytes))),
+            4 => Some(Self::Four(pod_collect_to_vec(bytes))),
+            8 => Some(Self::Eight(pod_collect_to_vec(bytes))),
+            _ => None,
+        }
+    }
+}
+
+/// Bytes that are copied at once, where serde would take them one by one.
+#[derive(Deserialize)]
+pub(crate) struct Raw<'a>(pub(crate) &'a [u8]);
+
+impl Serialize for Raw<'_> {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.0)
+    }
+}
+
+impl Serialize for Block {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.width(), Raw(self.bytes())).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Block {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (width, Raw(bytes)) = Deserialize::deserialize(deserializer)?;
+        Self::from_bytes(width, bytes).ok_or_else(|| Error::custom("a block of no known width"))
+    }
+}

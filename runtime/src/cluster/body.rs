@@ -1,0 +1,32 @@
+//! Values in the form in which they travel.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smallvec::SmallVec;
+
+use super::block::{Block, Raw};
+
+/// A small value needs no allocation.
+pub(crate) type Bytes = SmallVec<[u8; 16]>;
+
+/// A row of encoded values. Each is in one of the two parts, as its type decides.
+#[derive(Clone, Default)]
+pub(crate) struct Body {
+    pub(crate) bytes: Bytes,
+    pub(crate) blocks: Vec<Block>,
+}
+
+impl Serialize for Body {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (Raw(&self.bytes), &self.blocks).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Body {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (Raw(bytes), blocks) = Deserialize::deserialize(deserializer)?;
+        let bytes = Bytes::from_slice(bytes);
+        Ok(Self { bytes, blocks })
+    }
+}
