@@ -30,6 +30,11 @@ pub trait Effects<T, E> {
     /// `dead` lists, once each and in ascending order, the places whose death cost it a task. Both
     /// lists include those of the finishes that it adopted.
     fn release(&mut self, finish: FinishId, failures: Vec<E>, dead: Vec<PlaceId>);
+
+    /// At the store: a death has cost `finish` a task, so its release will list a dead place.
+    ///
+    /// A runtime can use this to give up on the finish early. It may come more than once.
+    fn doomed(&mut self, _finish: FinishId) {}
 }
 
 /// Voids `failures`, if there are any.

@@ -26,6 +26,18 @@ impl<E> Outcome<E> {
         }
     }
 
+    /// Notes that the death of `place` has cost `finish`, whose outcome this is, a task.
+    pub(crate) fn lose<T>(
+        &mut self,
+        finish: FinishId,
+        place: PlaceId,
+        out: &mut impl Effects<T, E>,
+    ) {
+        if self.dead.insert(place) {
+            out.doomed(finish);
+        }
+    }
+
     pub(crate) fn absorb(&mut self, other: Self) {
         self.failures.extend(other.failures);
         self.dead.extend(other.dead);

@@ -24,7 +24,7 @@
 //!
 //! # Places in other processes
 //!
-//! A closure cannot leave its process. With the `serde` feature, a `RemoteTask` is a value that
+//! A closure cannot leave its process. With the `serde` feature, a call of a `#[remote]` function
 //! can, and with the `mpi` feature, `Builder::launch` makes each rank of an MPI job a place.
 //!
 //! # The global runtime
@@ -57,7 +57,7 @@ mod api;
 
 #[cfg_attr(
     not(feature = "mpi"),
-    allow(dead_code, reason = "a part serves only MPI")
+    allow(dead_code, unused_imports, reason = "a part serves only MPI")
 )]
 mod places;
 
@@ -79,12 +79,64 @@ pub use base::build_error::BuildError;
 pub use base::error::{Failure, FailureKind, FinishError};
 pub use base::place::Place;
 #[cfg(feature = "serde")]
-pub use cluster::{RemoteTask, call};
+pub use cluster::{Combine, RemoteTask, call};
+#[cfg(feature = "serde")]
+pub use patterns::remote::{
+    BlockArray, Collector, Everywhere, LocalBlock, Owner, PlaceHandle, RemoteFuture, Team,
+    everywhere, finish_collect, remote_map,
+};
 pub use patterns::{
     Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,
     finish_reduce, parallel, pipeline, resilient_map, sort, sort_by, sort_by_key, submit,
 };
 pub use places::Stats;
+
+/// Lets a plain function run at any place, in this process or another.
+///
+/// The function stays as it is. Beside it, `name::task(arguments)` makes a [`RemoteTask`] for
+/// [`Scope::send`], [`call`], [`Scope::remote_future`], [`everywhere`] and [`remote_map`]. There is
+/// nothing to register. Ranks whose functions differ in name, types or text refuse to start.
+///
+/// | In the signature | Meaning |
+/// |---|---|
+/// | `x: T` | A serde value, which travels |
+/// | `x: &T` | The same, but `task` takes it owned: a `String` for `&str`, a `Vec` for `&[T]` |
+/// | `s: &Scope<'_>` | The task's scope, to spawn and send others under its finish |
+/// | `team: &mut Team` | Its membership of a [`Team`] |
+/// | `-> T` | A serde value, which travels back if it is wanted |
+/// | `-> Result<T, FinishError>` | The same `T`. An error's failures go to the task's finish |
+///
+/// An argument or a value that is itself a `Vec` of integers or floats travels as it lies in memory,
+/// which is several times faster for a long one. The function cannot be generic, or a method.
+///
+/// # Examples
+///
+/// ```
+/// # #![forbid(unsafe_code)]
+/// use async_finish::{Place, Runtime, call, remote};
+///
+/// #[remote]
+/// fn weighted_sum(values: &[f64], weight: f64) -> f64 {
+///     weight * values.iter().sum::<f64>()
+/// }
+///
+/// let task = weighted_sum::task(vec![1.0, 2.0], 10.0);
+/// let there = Runtime::builder().places(2).launch(|_| call(Place::new(1), task))??;
+/// assert_eq!(there, weighted_sum(&[1.0, 2.0], 10.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[cfg(feature = "serde")]
+pub use finish_macros::remote;
+
+/// For the code that `#[remote]` writes, and no part of the API.
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub mod __private {
+    pub use linkme;
+
+    pub use crate::cluster::{ASYNC_FINISH_TASKS, Call, Entry, Function, Membership};
+    pub use crate::patterns::remote::team;
+}
 
 /// Compiles and runs the code in the README and the manual.
 #[cfg(doctest)]

@@ -65,7 +65,7 @@ impl<E> Store<E> {
                     record.sent.add((from, target), 1);
                     record.pending.add((from, target), 1);
                 } else {
-                    record.outcome.dead.insert(target);
+                    record.outcome.lose(finish, target, out);
                 }
                 Reply::Transit { granted }.send(finish, from, out);
             }
@@ -85,7 +85,7 @@ impl<E> Store<E> {
                 let dropped = record.sent.get((source, from)) - received;
                 if dropped > 0 {
                     record.pending.add((source, from), -dropped);
-                    record.outcome.dead.insert(source);
+                    record.outcome.lose(finish, source, out);
                     self.release_if_over(finish, dead, out);
                 }
             }
@@ -115,7 +115,7 @@ impl<E> Store<E> {
         }
         for (&finish, record) in &mut self.records {
             if record.pending.clear_where(|(_, target)| target == place) {
-                record.outcome.dead.insert(place);
+                record.outcome.lose(finish, place, out);
             }
             for ((source, target), _) in record.pending.iter() {
                 if source == place {

@@ -58,7 +58,7 @@ impl<E> Store<E> {
                 if granted {
                     record.transit.add((from, target), 1);
                 } else {
-                    record.outcome.dead.insert(target);
+                    record.outcome.lose(owner, target, out);
                 }
                 Reply::Transit { granted }.send(finish, from, out);
             }
@@ -103,7 +103,7 @@ impl<E> Store<E> {
                 .transit
                 .clear_where(|(from, to)| from == place || to == place);
             if lost_live || lost_transit {
-                record.outcome.dead.insert(place);
+                record.outcome.lose(finish, place, out);
                 self.release_if_over(finish, dead, out);
             }
         }

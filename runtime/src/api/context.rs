@@ -65,6 +65,15 @@ pub(crate) fn with_world<R>(f: impl FnOnce(&World) -> R) -> R {
     f(unsafe { world.as_ref() })
 }
 
+/// Whether the thread's runtime has this address. It starts none.
+#[cfg(feature = "serde")]
+pub(crate) fn is_in_world(address: usize) -> bool {
+    let is_outside = with_seated(|worker| worker.is_none());
+    let needs_global = is_outside && matches!(OUTSIDE.with(Cell::get), Outside::Global);
+    (!needs_global || global::started().is_some())
+        && with_world(|world| world.address() == address && world.process.is_current())
+}
+
 /// Has a forked child cut its one thread off from a pool that no longer exists.
 pub(super) fn watch_forks() {
     extern "C" fn forget_worker() {

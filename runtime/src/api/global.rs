@@ -53,6 +53,12 @@ impl Slot {
     }
 }
 
+/// The global runtime, if it has been started.
+#[cfg(feature = "serde")]
+pub(super) fn started() -> Option<&'static World> {
+    Some(&Slot::current().ok()?.runtime.get()?.world)
+}
+
 /// The global runtime, which is started if it hasn't been.
 #[track_caller]
 pub(crate) fn world() -> &'static World {

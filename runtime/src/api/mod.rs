@@ -14,6 +14,7 @@ mod options;
 mod place;
 mod runtime;
 mod scope;
+pub(crate) mod signal;
 mod variables;
 mod verdict;
 

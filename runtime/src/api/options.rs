@@ -9,8 +9,8 @@ use crate::scheduler::{Frame, Limit, Rules};
 
 /// A [`try_finish`](crate::try_finish) with a protocol, a limit or an early exit.
 ///
-/// These cover the finish's own tasks at all places of the process, and not those of finishes inside
-/// them. With a limit or `fail_fast`, a task that is sent to another process panics.
+/// These cover the finish's own tasks at all places, in any process, and not those of finishes inside
+/// them.
 ///
 /// # Examples
 ///

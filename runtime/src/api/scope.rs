@@ -130,11 +130,8 @@ impl<'s> Scope<'s> {
     ///
     /// Running tasks go on, and so do the finishes that they open; they can ask
     /// [`is_cancelled`](crate::is_cancelled). Cancelling is no failure: the finish waits for them
-    /// and returns as usual. A task at a dead place cancels nothing.
-    ///
-    /// # Panics
-    ///
-    /// If the finish has sent a task to another process.
+    /// and returns as usual. A task at a dead place cancels nothing. Another process goes on
+    /// starting tasks until the news has reached it.
     ///
     /// # Examples
     ///
@@ -153,13 +150,7 @@ impl<'s> Scope<'s> {
     /// });
     /// assert_eq!(found.get(), Some(&37));
     /// ```
-    #[track_caller]
     pub fn cancel(&self) {
-        let world = self.world();
-        assert!(
-            world.config.rank.is_none() || driver::is_local(self.frame.group()),
-            "cannot cancel a finish that has sent tasks to other ranks"
-        );
         let pool = self.frame.worker().pool();
         if !pool.is_dead() {
             pool.cancel(self.frame.group());
@@ -272,7 +263,7 @@ impl<'s> Scope<'s> {
 #[track_caller]
 fn refuse_closure(place: Place) -> ! {
     panic!(
-        "cannot send a closure to {place}, which is in another process; send a `RemoteTask` with \
+        "cannot send a closure to {place}, which is in another process; send a `#[remote]` function or a `RemoteTask` with \
          `Scope::send` or `call`"
     )
 }

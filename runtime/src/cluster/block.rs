@@ -49,6 +49,20 @@ impl Block {
         Err(value.expect("only a vector is taken"))
     }
 
+    /// A copy of `value`, if that is a vector of numbers.
+    #[inline]
+    pub(crate) fn copy_of<T: Any>(value: &T) -> Option<Self> {
+        macro_rules! copy {
+            ($($number:ident $width:ident),*) => {$(
+                if let Some(numbers) = (value as &dyn Any).downcast_ref::<Vec<$number>>() {
+                    return Some(Self::$width(cast_vec(numbers.clone())));
+                }
+            )*};
+        }
+        for_numbers!(copy);
+        None
+    }
+
     /// The vector that the block was, if a `T` is one of its width.
     #[inline]
     pub(crate) fn into_value<T: Any>(self) -> Option<T> {

@@ -15,6 +15,23 @@ pub(crate) struct Body {
     pub(crate) blocks: Vec<Block>,
 }
 
+impl Body {
+    /// Whether it has no value, or only such as take no room.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.bytes.is_empty() && self.blocks.is_empty()
+    }
+
+    /// The values of this body, and then those of `other`.
+    pub(crate) fn chain(mut self, other: Self) -> Self {
+        if self.is_empty() {
+            return other;
+        }
+        self.bytes.extend_from_slice(&other.bytes);
+        self.blocks.extend(other.blocks);
+        self
+    }
+}
+
 impl Serialize for Body {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

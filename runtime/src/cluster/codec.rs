@@ -1,7 +1,7 @@
 //! Turning the user's values into bytes and back, within the size limit.
 
 use std::any::type_name;
-use std::vec;
+use std::{mem, vec};
 
 use postcard::Error;
 use postcard::ser_flavors::{Flavor, Size};
@@ -13,7 +13,8 @@ use super::body::{Body, Bytes};
 use crate::api::here;
 use crate::base::error::{Failure, FailureKind};
 
-pub(crate) type Fallible<T> = Result<T, Box<Failure>>;
+/// The result of encoding, or of decoding.
+pub type Fallible<T> = Result<T, Box<Failure>>;
 
 /// Stops at the limit, so that a value that is too large never takes the memory.
 struct Limited<'b> {
@@ -139,6 +140,18 @@ impl Decoder<'_> {
             Err(error) => Err(undecodable::<T>(&explain(&error))),
         }
     }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.bytes.is_empty() && self.blocks.len() == 0
+    }
+
+    /// Takes all the values that are left, still encoded.
+    pub(crate) fn take_rest(&mut self) -> Body {
+        Body {
+            bytes: mem::take(&mut self.bytes).into(),
+            blocks: self.blocks.by_ref().collect(),
+        }
+    }
 }
 
 /// A body of one value.
@@ -146,6 +159,18 @@ impl Decoder<'_> {
 pub(crate) fn encode<T: Serialize + 'static>(value: T, limit: usize) -> Fallible<Body> {
     let mut body = Body::default();
     Encoder::new(&mut body, limit).put(value)?;
+    Ok(body)
+}
+
+/// Like `encode`, for a value that stays.
+#[inline]
+pub(crate) fn encode_copy<T: Serialize + 'static>(value: &T, limit: usize) -> Fallible<Body> {
+    let mut body = Body::default();
+    let mut encoder = Encoder::new(&mut body, limit);
+    match Block::copy_of(value) {
+        Some(block) => encoder.put_block::<T>(block)?,
+        None => encoder.put_bytes(value)?,
+    }
     Ok(body)
 }
 
@@ -166,7 +191,7 @@ pub(crate) fn decode_with<T>(
         blocks: body.blocks.drain(..),
     };
     let value = read(&mut decoder)?;
-    match decoder.bytes.is_empty() && decoder.blocks.len() == 0 {
+    match decoder.is_empty() {
         true => Ok(value),
         false => Err(undecodable::<T>(
             "its `Deserialize` read less than its `Serialize` wrote",
@@ -197,7 +222,7 @@ fn explain(error: &Error) -> String {
 
 /// The failure of a `T` at the calling thread's place.
 #[cold]
-pub(super) fn undeliverable<T>(reason: &str) -> Box<Failure> {
+pub(crate) fn undeliverable<T>(reason: &str) -> Box<Failure> {
     let message = format!("`{}` {reason}", type_name::<T>());
     let kind = FailureKind::Undeliverable;
     Box::new(Failure::new(kind, here(), Some(message), None))

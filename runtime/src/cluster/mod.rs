@@ -5,36 +5,43 @@
 
 mod block;
 mod body;
-mod codec;
+pub(crate) mod codec;
+pub(crate) mod desk;
+mod dispatch;
+mod function;
 mod launch;
+mod members;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod registry;
 mod settings;
 
-use std::panic::{self, AssertUnwindSafe};
-
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub(crate) use body::Body;
+pub use codec::{Decoder, Encoder, Fallible};
+pub(crate) use dispatch::{Reply, ask, ask_all, attempt, given};
+pub use function::{Call, Combine, Function, Membership};
+pub(crate) use members::Members;
+pub use registry::{ASYNC_FINISH_TASKS, Entry};
+pub(crate) use registry::{Encoded, Request};
+pub(crate) use settings::Settings;
+
+use crate::api::Scope;
 use crate::api::context::Turn;
-use crate::api::{Scope, try_finish};
-use crate::base::error::{Failures, FinishError};
+use crate::base::error::FinishError;
 use crate::base::place::Place;
-use crate::base::unwind;
 use crate::places::World;
-use crate::scheduler::Worker;
-use body::Body;
-use codec::Fallible;
-use registry::Encoded;
-use settings::Settings;
 
 /// A task that is a value rather than a closure, so that it can run in another process.
 ///
-/// [Register](crate::Builder::register) the type, and then [send](Scope::send) or [`call`] it.
+/// The easy way to make one is a [`#[remote]`](crate::remote) function. For a type of your own,
+/// [register](crate::Builder::register) it, and then [send](Scope::send) or [`call`] it.
 ///
 /// Tasks and their values are encoded with [postcard], which does not describe its data. So a type
-/// that needs that, as `#[serde(untagged)]` and `#[serde(flatten)]` do, cannot travel.
+/// that needs that, as `serde_json::Value` and serde's `tag`, `untagged` and `flatten` do, cannot
+/// travel.
 ///
 /// # Examples
 ///
@@ -66,6 +73,27 @@ pub trait RemoteTask: Serialize + DeserializeOwned + Send + 'static {
     ///
     /// Like any task it may spawn and send others through `scope`, and open finishes of its own.
     fn run(self, scope: &Scope<'_>) -> Self::Output;
+
+    #[doc(hidden)]
+    const __NEEDS_TEAM: bool = false;
+
+    #[doc(hidden)]
+    #[inline]
+    fn __run(self, scope: &Scope<'_>, _: Membership<'_>) -> Self::Output {
+        self.run(scope)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    fn __put(self, to: &mut Encoder<'_>) -> Fallible<()> {
+        to.put(self)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    fn __take(from: &mut Decoder<'_>) -> Fallible<Self> {
+        from.take()
+    }
 }
 
 impl<'s> Scope<'s> {
@@ -102,51 +130,7 @@ impl<'s> Scope<'s> {
     /// ```
     #[track_caller]
     pub fn send<T: RemoteTask>(&self, place: Place, task: T) {
-        #[cfg(feature = "mpi")]
-        if self.world().config.rank.is_some() && self.must_send_to(place) {
-            return mpi::abroad::send(self, place, task, None);
-        }
-        self.send_nearby(place, task, None);
-    }
-
-    /// Sends `task` to a place in this process. Its value goes to `answer`, if that is given.
-    #[inline]
-    #[track_caller]
-    fn send_nearby<T: RemoteTask>(
-        &self,
-        place: Place,
-        task: T,
-        answer: Option<&'s mut Option<Body>>,
-    ) {
-        let mut encoded = Encoded::blank();
-        if !encoded.fill(self, task) {
-            // A bad place and a breach of SPMD's rule are not forgiven for that.
-            self.must_send_to(place);
-            return;
-        }
-        self.async_at(place, move |s| {
-            if encoded.run(s, answer.is_some())
-                && let Some(answer) = answer
-            {
-                *answer = Some(encoded.body);
-            }
-        });
-    }
-
-    /// Calls `f`, whose failure or panic becomes one of this finish.
-    #[inline]
-    fn attempt<R>(&self, f: impl FnOnce() -> Fallible<R>) -> Option<R> {
-        let mut value = None;
-        self.frame().catch(|| match f() {
-            Ok(made) => value = Some(made),
-            Err(failure) => self.frame().fail((*failure).into()),
-        });
-        value
-    }
-
-    #[inline]
-    fn settings(&self) -> &Settings {
-        Settings::of(&self.world().config)
+        self.dispatch(place, |blank| blank.fill(self.settings(), task));
     }
 }
 
@@ -192,29 +176,10 @@ impl<'s> Scope<'s> {
 pub fn call<T: RemoteTask>(place: Place, task: T) -> Result<T::Output, FinishError> {
     let turn = Turn::take();
     // A bad place is the caller's mistake, not a failure of the call.
-    World::of(turn.worker()).site(place);
+    let world = World::of(turn.worker());
+    world.site(place);
 
-    let answer = ask(turn.worker(), place, task)?.expect("a call that succeeds has a value");
-    match panic::catch_unwind(AssertUnwindSafe(|| codec::decode(answer))) {
-        Ok(value) => value.map_err(|failure| FinishError::of(*failure)),
-        Err(payload) => match FinishError::new(turn.worker().relay().failures(payload)) {
-            Some(error) => Err(error),
-            // No panic, but the end of the calling task, whose place has died.
-            None => unwind::halt(Failures::default()),
-        },
-    }
-}
-
-/// Runs `task` at `place` under a finish of its own, and returns its value, still encoded.
-#[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
-fn ask<T: RemoteTask>(worker: &Worker, place: Place, task: T) -> Result<Option<Body>, FinishError> {
-    #[cfg(feature = "mpi")]
-    if let Some(cluster) = mpi::Cluster::of(World::of(worker))
-        && place != worker.place()
-    {
-        return mpi::abroad::ask(cluster, place, task);
-    }
-    let mut answer = None;
-    try_finish(|s| s.send_nearby(place, task, Some(&mut answer)))?;
-    Ok(answer)
+    let settings = Settings::of(&world.config);
+    let answer = ask(world, place, |blank| blank.fill(settings, task))?;
+    attempt(|| codec::decode(answer))
 }

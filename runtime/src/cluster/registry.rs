@@ -1,51 +1,127 @@
-//! The registered task types, and a task in the form in which it travels.
+//! The kinds of task that a runtime can run, and a task in the form in which it travels.
 
 use std::any::{TypeId, type_name};
-use std::collections::BTreeMap;
-use std::fmt;
+use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hasher};
+use std::{fmt, mem};
 
 use super::RemoteTask;
 use super::body::Body;
 use super::codec::{self, Encoder, Fallible};
+use super::function::{Call, Function, Membership};
+use super::settings::Settings;
 use crate::api::Scope;
 
-/// Numbers the task types by name, so that the order of registration doesn't matter.
-#[derive(Clone)]
-pub(crate) struct Registry {
-    kinds: Vec<Kind>,
-    numbers: BTreeMap<TypeId, usize>,
+/// Decodes a body and runs it. If the value is wanted, that takes the task's place in the body.
+pub(crate) type Run = fn(&mut Body, &Scope<'_>, Request<'_>) -> Fallible<()>;
+
+/// How a task is to be run.
+pub(crate) struct Request<'a> {
+    pub(crate) is_wanted: bool,
+    pub(crate) team: Membership<'a>,
 }
 
-#[derive(Clone)]
-struct Kind {
-    id: TypeId,
-    name: String,
-    run: fn(&mut Encoded, &Scope<'_>, bool) -> Fallible<()>,
+impl Request<'_> {
+    /// For a task in no team.
+    #[inline]
+    pub(crate) fn plain(is_wanted: bool) -> Self {
+        let team = None;
+        Self { is_wanted, team }
+    }
+}
+
+/// A kind of task.
+#[derive(Clone, Copy)]
+pub struct Entry {
+    id: fn() -> TypeId,
+    name: fn() -> String,
+    run: Run,
+}
+
+/// Those of the whole program, which the linker gathers in a section of this name.
+#[linkme::distributed_slice]
+pub static ASYNC_FINISH_TASKS: [Entry];
+
+impl Entry {
+    /// That of a `#[remote]` function.
+    pub const fn of<F: Function>() -> Self {
+        let name = || {
+            let (arguments, output) = (type_name::<F::Arguments>(), type_name::<F::Output>());
+            let hasher = BuildHasherDefault::<DefaultHasher>::default();
+            let version = hasher.hash_one((F::SOURCE, arguments)) as u32;
+            format!("fn {} -> {output}, version {version:08x}", type_name::<F>())
+        };
+        Self::new::<Call<F>>(name, run::<Call<F>>)
+    }
+
+    /// One that the type `T` stands for.
+    pub(crate) const fn new<T: 'static>(name: fn() -> String, run: Run) -> Self {
+        let id = TypeId::of::<T>;
+        Self { id, name, run }
+    }
+}
+
+/// Numbers the kinds by name, so that the order of registration doesn't matter.
+#[derive(Clone, Default)]
+pub(crate) struct Registry {
+    kinds: Vec<(String, Entry)>,
+    numbers: HashMap<TypeId, usize, BuildHasherDefault<IdHasher>>,
+}
+
+/// A `TypeId` is a hash already.
+#[derive(Default)]
+struct IdHasher(u64);
+
+impl Hasher for IdHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        self.0 = self.0.rotate_left(8) ^ word;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
 }
 
 impl Registry {
-    pub(super) const EMPTY: Self = Self {
-        kinds: Vec::new(),
-        numbers: BTreeMap::new(),
-    };
-
-    pub(super) fn add<T: RemoteTask>(&mut self) {
-        let id = TypeId::of::<T>();
-        if self.numbers.contains_key(&id) {
-            return;
-        }
-        self.kinds.push(Kind {
-            id,
-            name: format!("{} -> {}", type_name::<T>(), type_name::<T::Output>()),
-            run: run::<T>,
-        });
-        self.kinds.sort_by(|a, b| a.name.cmp(&b.name));
-        self.numbers = self.kinds.iter().map(|kind| kind.id).zip(0..).collect();
+    /// The program's `#[remote]` functions, and the library's own tasks.
+    pub(super) fn of_program() -> Self {
+        let mut registry = Self::default();
+        registry.extend(ASYNC_FINISH_TASKS.iter().copied());
+        registry
     }
 
-    /// The name of each type with that of its output, in order.
+    pub(super) fn add<T: RemoteTask>(&mut self) {
+        if !self.numbers.contains_key(&TypeId::of::<T>()) {
+            let name = || format!("{} -> {}", type_name::<T>(), type_name::<T::Output>());
+            self.extend([Entry::new::<T>(name, run::<T>)]);
+        }
+    }
+
+    fn extend(&mut self, entries: impl IntoIterator<Item = Entry>) {
+        let named = entries.into_iter().map(|entry| ((entry.name)(), entry));
+        self.kinds.extend(named);
+        self.kinds.sort_by(|(a, _), (b, _)| a.cmp(b));
+        let ids = self.kinds.iter().map(|(_, entry)| (entry.id)());
+        self.numbers = ids.zip(0..).collect();
+    }
+
+    /// The name of each kind with that of its output, in order.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        self.kinds.iter().map(|kind| kind.name.as_str())
+        self.kinds.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// The number of the kind that `T` stands for.
+    #[inline]
+    pub(crate) fn number<T: 'static>(&self) -> Fallible<usize> {
+        let reason = "is not registered; name it in `Builder::register`";
+        let number = self.numbers.get(&TypeId::of::<T>()).copied();
+        number.ok_or_else(|| codec::undeliverable::<T>(reason))
     }
 }
 
@@ -56,51 +132,41 @@ impl fmt::Debug for Registry {
 }
 
 /// A remote task on its way.
-pub(super) struct Encoded {
-    /// Its type's number in the registry.
-    pub(super) kind: usize,
-    pub(super) body: Body,
+#[derive(Clone, Default)]
+pub(crate) struct Encoded {
+    /// Its kind's number in the registry.
+    pub(crate) kind: usize,
+    pub(crate) body: Body,
 }
 
 impl Encoded {
-    #[inline]
-    pub(super) fn blank() -> Self {
-        Self {
-            kind: 0,
-            body: Body::default(),
-        }
+    pub(crate) fn of<T: RemoteTask>(settings: &Settings, task: T) -> Fallible<Self> {
+        let mut encoded = Self::default();
+        encoded.fill(settings, task).map(|()| encoded)
     }
 
-    /// Puts `task` into a blank. Returns `false` if that failed, which the finish then reports.
+    /// Puts `task` into a blank.
     #[inline]
-    pub(super) fn fill<T: RemoteTask>(&mut self, scope: &Scope<'_>, task: T) -> bool {
-        let settings = scope.settings();
-        let fill = || {
-            let task = task;
-            let Some(&kind) = settings.registry.numbers.get(&TypeId::of::<T>()) else {
-                let reason = "is not registered; name it in `Builder::register`";
-                return Err(codec::undeliverable::<T>(reason));
-            };
-            self.kind = kind;
-            Encoder::new(&mut self.body, settings.max_size).put(task)
-        };
-        scope.attempt(fill).is_some()
+    pub(super) fn fill<T: RemoteTask>(&mut self, settings: &Settings, task: T) -> Fallible<()> {
+        self.kind = settings.registry.number::<T>()?;
+        task.__put(&mut Encoder::new(&mut self.body, settings.max_size))
     }
 
-    /// Decodes and runs the task. Returns whether its value `is_wanted` and nothing failed, in
-    /// which case the bytes are now those of the value.
+    /// Decodes and runs the task. If its value is wanted, the body is then that of the value.
     #[inline]
-    pub(super) fn run(&mut self, scope: &Scope<'_>, is_wanted: bool) -> bool {
-        let run = scope.settings().registry.kinds[self.kind].run;
-        scope.attempt(|| run(self, scope, is_wanted)).is_some() && is_wanted
+    pub(crate) fn run(&mut self, scope: &Scope<'_>, request: Request<'_>) -> Fallible<()> {
+        let (_, entry) = &scope.settings().registry.kinds[self.kind];
+        (entry.run)(&mut self.body, scope, request)
     }
 }
 
-fn run<T: RemoteTask>(encoded: &mut Encoded, scope: &Scope<'_>, is_wanted: bool) -> Fallible<()> {
-    let task = codec::decode::<T>(std::mem::take(&mut encoded.body))?;
-    let value = task.run(scope);
-    if is_wanted {
-        Encoder::new(&mut encoded.body, scope.settings().max_size).put(value)?;
+fn run<T: RemoteTask>(body: &mut Body, scope: &Scope<'_>, request: Request<'_>) -> Fallible<()> {
+    let task = codec::decode_with(body, T::__take)?;
+    // A large task need not be in memory twice while it runs.
+    drop(mem::take(body));
+    let value = task.__run(scope, request.team);
+    match request.is_wanted {
+        true => Encoder::new(body, scope.settings().max_size).put(value),
+        false => Ok(()),
     }
-    Ok(())
 }

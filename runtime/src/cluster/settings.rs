@@ -1,7 +1,7 @@
 //! The builder's settings for remote tasks.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use super::RemoteTask;
@@ -19,18 +19,18 @@ pub(crate) struct Settings {
     pub(crate) timeout: Duration,
 }
 
-static DEFAULT: Settings = Settings {
-    registry: Registry::EMPTY,
+static DEFAULT: LazyLock<Settings> = LazyLock::new(|| Settings {
+    registry: Registry::of_program(),
     max_size: 64 << 20,
     timeout: Duration::from_secs(10),
-};
+});
 
 impl Settings {
     #[inline]
-    pub(super) fn of(config: &Config) -> &Self {
+    pub(crate) fn of(config: &Config) -> &Self {
         let extension = config.extension.as_deref();
         let settings = extension.and_then(|extension| (extension as &dyn Any).downcast_ref());
-        settings.unwrap_or(&DEFAULT)
+        settings.unwrap_or_else(|| LazyLock::force(&DEFAULT))
     }
 }
 
@@ -54,7 +54,8 @@ impl Builder {
         self
     }
 
-    /// Lets tasks of type `T` be sent. Order and repetition don't matter.
+    /// Lets tasks of type `T` be sent. Order and repetition don't matter. A
+    /// [`#[remote]`](crate::remote) function needs none of this.
     ///
     /// The ranks of a job must all register the same types, or they refuse to start.
     ///

@@ -3,7 +3,7 @@
 use std::time::Duration;
 use std::{fmt, mem};
 
-use super::signal::must_halt;
+use crate::api::signal::must_halt;
 use crate::api::{blocking, context};
 use crate::base::error::Failures;
 use crate::base::sync::{Parker, Spin, Unparker, UserGuard, UserMutex};

@@ -1,7 +1,7 @@
 //! Waiting for one task, and running it if it is still queued.
 
-use super::signal::Signal;
 use crate::api::context;
+use crate::api::signal::Signal;
 use crate::base::error::{Failure, FinishError};
 use crate::base::place::Place;
 use crate::places::World;

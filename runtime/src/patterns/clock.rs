@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::signal::Signal;
+use crate::api::signal::Signal;
 
 /// One task's membership of a barrier that is used phase after phase, and that tasks join and
 /// leave as they go.

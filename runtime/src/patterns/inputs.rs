@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::TaskHandle;
 use super::awaited::Awaited;
 use super::promise::Stage;
-use super::signal::Signal;
+use crate::api::signal::Signal;
 use crate::scheduler::Deferred;
 
 /// The inputs of one task, without their values.

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use std::{fmt, mem};
 
 use super::awaited::Awaited;
-use super::signal::Signal;
+use crate::api::signal::Signal;
 use crate::api::{Runtime, context, here, try_finish};
 use crate::base::error::{Failure, FinishError};
 use crate::base::os::Process;

@@ -12,8 +12,9 @@ mod parallel;
 mod pipeline;
 mod promise;
 mod reduce;
+#[cfg(feature = "serde")]
+pub(crate) mod remote;
 mod resilient_map;
-mod signal;
 mod sort;
 
 pub use atomic::Atomic;
@@ -41,7 +42,7 @@ fn live_places() -> Vec<Place> {
     assert!(
         context::with_world(|world| world.config.rank.is_none() || world.config.places == 1),
         "`broadcast`, `PlaceLocal`, `across_places` and `resilient_map` send closures, which \
-         cannot reach a place in another process; send a `RemoteTask` with `Scope::send` or `call`"
+         cannot reach a place in another process; use `everywhere`, `PlaceHandle` or `remote_map`"
     );
     context::with_world(|world| {
         let alive = |&place: &Place| place == here || !world.is_dead(place);

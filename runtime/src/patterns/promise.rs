@@ -4,7 +4,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use super::inputs::Link;
-use super::signal::Signal;
+use crate::api::signal::Signal;
 use crate::api::{Scope, context};
 use crate::base::error::{Failure, FinishError};
 use crate::base::place::Place;
@@ -62,11 +62,9 @@ impl<T> Promise<T> {
         let frame = scope.frame();
         let result = panic::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
             let failures = frame.worker().relay().failures(payload);
-            let copies = failures.iter().map(Failure::without_payload).collect();
+            let error = FinishError::for_handle(&failures, self.route[0]);
             frame.fail(failures);
-            // A task halted by SPMD's rule has left its failure with the group.
-            FinishError::new(copies)
-                .unwrap_or_else(|| FinishError::of(Failure::halted(self.route[0])))
+            error
         });
         if !frame.worker().pool().is_dead() {
             self.answer(result);

@@ -1,7 +1,7 @@
 //! The state that all of a runtime's threads share, and its life cycle.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::{io, mem, ptr, slice};
 
 use crossbeam_utils::CachePadded;
@@ -14,7 +14,7 @@ use crate::base::config::Config;
 use crate::base::os::Process;
 use crate::base::place::Place;
 use crate::base::sync::{self, JoinHandle, Mutex};
-use crate::scheduler::{Group, Host, Monitor, Pool, Worker};
+use crate::scheduler::{Group, Host, Monitor, Pool, Trade, Worker};
 
 pub(crate) struct World {
     pub(crate) config: Config,
@@ -34,6 +34,16 @@ pub(crate) struct Site {
     pub(crate) pool: Pool,
     pub(super) mailbox: CachePadded<Mailbox>,
     pub(super) driver: CachePadded<Driver>,
+    attachment: OnceLock<Box<dyn Any + Send + Sync>>,
+}
+
+impl Site {
+    /// What a higher layer keeps at this place, which is made on first use.
+    #[inline]
+    pub(crate) fn attach<T: Any + Default + Send + Sync>(&self) -> &T {
+        let attached = self.attachment.get_or_init(|| Box::new(T::default()));
+        attached.downcast_ref().expect("one type is attached")
+    }
 }
 
 impl World {
@@ -48,6 +58,7 @@ impl World {
                     pool: unsafe { Pool::new(world.clone(), place, &config, &monitor) },
                     mailbox: CachePadded::new(Mailbox::new()),
                     driver: CachePadded::new(Driver::new(place)),
+                    attachment: OnceLock::new(),
                 })
                 .collect(),
             transport,
@@ -188,6 +199,14 @@ impl Host for World {
 
     fn stop_polling(&self) {
         self.transport.stop_polling();
+    }
+
+    fn cancelled(&self, group: &Group) {
+        driver::spread_cancellation(self, group);
+    }
+
+    fn trade(&self, group: &Group, trade: Trade) {
+        driver::trade(self, group, trade);
     }
 
     unsafe fn end_visit(&self, place: Place, visit: *const Group) {

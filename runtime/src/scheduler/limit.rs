@@ -7,6 +7,12 @@
 //! A line with tasks has a ticket queued, or is listed as waiting for one. Each step that leaves a
 //! permit free sends tickets down that list, as far as the first place with a free turn. It is
 //! followed by another step, when such a ticket is taken.
+//!
+//! # Other processes
+//!
+//! All the permits belong to the finish's home. Any other process has a limit that starts with none.
+//! It [asks](Trade) for one as each task enters its line, and gives it back when the task ends, or
+//! at once if no task needs it by then. At the home, the line of such a place only counts.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
@@ -25,6 +31,8 @@ pub(crate) struct Limit(Mutex<State>);
 struct State {
     permits: usize,
     is_lifted: bool,
+    /// Whether the permits are on loan from another process.
+    is_borrower: bool,
     /// The tasks that have a permit.
     running: usize,
     /// Those that are in a line, or on their way to one.
@@ -47,6 +55,21 @@ struct Line {
     running: usize,
     /// Whether the line has a ticket, or is waiting for one.
     is_called: bool,
+    /// In another process: the tasks that were sent there from here, and have yet to ask for a permit.
+    sent: usize,
+    /// And the tasks there that have asked.
+    asking: usize,
+}
+
+/// What the processes of one finish tell each other of its permits.
+#[derive(Clone, Copy)]
+pub(crate) enum Trade {
+    /// To the home.
+    Ask,
+    /// From the home.
+    Grant(Place),
+    /// To the home.
+    GiveBack,
 }
 
 /// When a task is to start.
@@ -65,14 +88,27 @@ pub(super) struct Step {
     pub(super) tickets: Tickets,
 }
 
-/// Each is to be queued at its place, in its group, which has counted it.
-pub(super) type Tickets = SmallVec<[(Place, *const Group); 1]>;
+#[derive(Default)]
+#[must_use]
+pub(super) struct Tickets {
+    /// Each is to be queued at its place, in its group, which has counted it.
+    pub(super) local: SmallVec<[(Place, *const Group); 1]>,
+    pub(super) trades: SmallVec<[Trade; 1]>,
+}
 
 impl Limit {
+    /// That of a finish whose home is in another process.
+    pub(crate) fn borrower() -> Self {
+        let limit = Self::new(0);
+        limit.0.lock().is_borrower = true;
+        limit
+    }
+
     pub(crate) fn new(permits: usize) -> Self {
         Self(Mutex::new(State {
             permits,
             is_lifted: false,
+            is_borrower: false,
             running: 0,
             queued: 0,
             lines: BTreeMap::new(),
@@ -104,14 +140,54 @@ impl Limit {
         let mut state = self.0.lock();
         state.queued += 1;
         state.line(pool.place).push(task, order);
-        state.step(pool, None)
+        state.step(pool, None).asking(&state)
     }
 
     /// Counts a task that is being sent to another place, or was deferred until now.
-    pub(super) fn send(&self, id: TaskId) {
+    pub(super) fn send(&self, id: TaskId, has_permit: bool) {
         let mut state = self.0.lock();
         state.queued += 1;
-        state.travelling.insert(id, false);
+        state.travelling.insert(id, has_permit);
+    }
+
+    /// Counts a task that is being sent to another process.
+    pub(crate) fn send_abroad(&self, place: Place) {
+        let mut state = self.0.lock();
+        if !state.is_borrower && !state.is_lifted {
+            state.queued += 1;
+            state.line(place).sent += 1;
+        }
+    }
+
+    /// Acts on what the process of `from` has said.
+    pub(super) fn trade(&self, pool: &Pool, from: Place, trade: Trade) -> Tickets {
+        let mut state = self.0.lock();
+        match trade {
+            _ if state.is_lifted => {}
+            Trade::Ask => {
+                let line = state.line(from);
+                line.asking += 1;
+                match line.sent.checked_sub(1) {
+                    Some(sent) => line.sent = sent,
+                    None => state.queued += 1,
+                }
+                state.call(from);
+            }
+            Trade::Grant(_) => state.permits += 1,
+            Trade::GiveBack => {
+                state.running -= 1;
+                state.line(from).running -= 1;
+            }
+        }
+        state.tickets(pool)
+    }
+
+    /// Takes back all that a dead process had, or was waiting for.
+    pub(super) fn write_off(&self, pool: &Pool, place: Place) -> Tickets {
+        let mut state = self.0.lock();
+        state.running -= mem::take(&mut state.line(place).running);
+        state.forget_abroad(place);
+        state.tickets(pool)
     }
 
     /// Adds a task that was sent to `pool`, and that its group counts. An error gives the task back,
@@ -119,12 +195,12 @@ impl Limit {
     pub(super) fn arrive(&self, pool: &Pool, task: Task, is_dropped: bool) -> Result<Step, Task> {
         let mut state = self.0.lock();
         if state.travelling.remove(&task.id()) == Some(true) || is_dropped {
-            state.count_off();
+            state.count_off(1);
             return Err(task);
         }
         state.line(pool.place).push(task, Order::Oldest);
         let task = state.take(pool.place);
-        Ok(state.step(pool, task))
+        Ok(state.step(pool, task).asking(&state))
     }
 
     /// A thread has taken the ticket of `pool`.
@@ -141,6 +217,13 @@ impl Limit {
         let (mut state, place) = (self.0.lock(), pool.place);
         state.running -= 1;
         state.line(place).running -= 1;
+        if state.is_borrower && !state.is_lifted {
+            state.permits -= 1;
+            let task = state.take(place);
+            let mut step = state.step(pool, task);
+            step.tickets.trades.push(Trade::GiveBack);
+            return step;
+        }
         let next = state.waiting.front().copied();
         let is_starved = |next| next != place && state.line(next).running == 0;
         if next.is_some_and(is_starved) && next.is_some_and(|next| is_open(pool, next)) {
@@ -157,6 +240,9 @@ impl Limit {
     pub(super) fn lift(&self, pool: &Pool) -> Tickets {
         let mut state = self.0.lock();
         state.is_lifted = true;
+        for place in Vec::from_iter(state.lines.keys().copied()) {
+            state.forget_abroad(place);
+        }
         state.tickets(pool)
     }
 
@@ -196,8 +282,15 @@ impl State {
         self.queued <= self.permits / 2
     }
 
-    fn count_off(&mut self) {
-        self.queued -= 1;
+    /// Stops counting the tasks that wait at `place`, if that is in another process.
+    fn forget_abroad(&mut self, place: Place) {
+        let line = self.line(place);
+        let waiting = mem::take(&mut line.sent) + mem::take(&mut line.asking);
+        self.count_off(waiting);
+    }
+
+    fn count_off(&mut self, tasks: usize) {
+        self.queued -= tasks;
         if self.has_drained() {
             self.body.take().inspect(Unparker::unpark);
         }
@@ -206,40 +299,69 @@ impl State {
     /// The next task of `place`, if there is a permit for it.
     fn take(&mut self, place: Place) -> Option<Task> {
         let task = self.has_permit().then(|| self.line(place).pop())??;
+        self.start(place);
+        Some(task)
+    }
+
+    fn start(&mut self, place: Place) {
         self.running += 1;
         self.line(place).running += 1;
-        self.count_off();
-        Some(task)
+        self.count_off(1);
+    }
+
+    /// Lists the line of `place` as waiting for a ticket, if it needs one.
+    fn call(&mut self, place: Place) {
+        let line = self.line(place);
+        if (line.any().is_some() || line.asking > 0) && !mem::replace(&mut line.is_called, true) {
+            self.waiting.push_back(place);
+        }
     }
 
     /// Ends a step that has changed the line of `pool`.
     fn step(&mut self, pool: &Pool, task: Option<Task>) -> Step {
-        let line = self.line(pool.place);
-        if line.any().is_some() && !mem::replace(&mut line.is_called, true) {
-            self.waiting.push_back(pool.place);
-        }
+        self.call(pool.place);
         let tickets = self.tickets(pool);
         Step { task, tickets }
     }
 
     fn tickets(&mut self, pool: &Pool) -> Tickets {
-        let mut tickets = Tickets::new();
+        let mut tickets = Tickets::default();
         while self.has_permit()
             && let Some(place) = self.waiting.pop_front()
         {
             let line = self.line(place);
             let Some(task) = line.any() else {
                 line.is_called = false;
+                if line.asking > 0 {
+                    line.asking -= 1;
+                    self.start(place);
+                    self.call(place);
+                    tickets.trades.push(Trade::Grant(place));
+                }
                 continue;
             };
             // The task's own unit keeps the count above zero.
             task.group().count.add(1);
-            tickets.push((place, task.group_ptr()));
+            tickets.local.push((place, task.group_ptr()));
             if is_open(pool, place) {
                 break;
             }
         }
+        while self.is_borrower && self.permits > self.running + self.line(pool.place).len() {
+            self.permits -= 1;
+            tickets.trades.push(Trade::GiveBack);
+        }
         tickets
+    }
+}
+
+impl Step {
+    /// Ends a step in which a task has entered a line.
+    fn asking(mut self, state: &State) -> Self {
+        if state.is_borrower && !state.is_lifted {
+            self.tickets.trades.push(Trade::Ask);
+        }
+        self
     }
 }
 
@@ -250,6 +372,10 @@ fn is_open(any: &Pool, place: Place) -> bool {
 impl Line {
     fn any(&self) -> Option<&Task> {
         self.others.last().or(self.in_order.front())
+    }
+
+    fn len(&self) -> usize {
+        self.others.len() + self.in_order.len()
     }
 
     fn push(&mut self, task: Task, order: Order) {

@@ -23,7 +23,7 @@ pub(crate) mod task;
 mod tuning;
 mod worker;
 
-pub(crate) use limit::Limit;
+pub(crate) use limit::{Limit, Trade};
 pub(crate) use monitor::Monitor;
 pub(crate) use pool::Pool;
 pub(crate) use task::{Arena, Count, Fate, Group, Header, Kind, Rules, Task, TaskId};
@@ -60,6 +60,13 @@ pub(crate) trait Host: Any + Send + Sync {
 
     /// A thread that may have been the last to `poll` is going to sleep.
     fn stop_polling(&self);
+
+    /// `group`'s finish has been cancelled, which other processes have yet to hear.
+    fn cancelled(&self, group: &Group);
+
+    /// Passes on what the limit of `group`'s finish says to another process. It takes no lock of
+    /// the place's.
+    fn trade(&self, group: &Group, trade: Trade);
 
     /// Takes over a visit whose tasks have all ended.
     ///

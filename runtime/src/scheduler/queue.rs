@@ -28,6 +28,10 @@ impl Queue {
         self.slots.is_empty()
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.slots.len() - self.index.as_ref().map_or(0, |index| index.holes)
+    }
+
     /// Whether a task would be left after a pop.
     #[inline]
     pub(crate) fn has_several(&self) -> bool {

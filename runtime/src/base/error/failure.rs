@@ -34,6 +34,9 @@ pub enum FailureKind {
     /// A remote task, or the value that it returned, could not travel: its type is not registered,
     /// it would not encode or decode, or it is above the size limit.
     Undeliverable,
+    /// A collective could not take place, as the member of the team at this failure's place has
+    /// failed, has ended, or has called another collective.
+    BrokenTeam,
 }
 
 /// One thing that went wrong under a finish.
@@ -191,6 +194,7 @@ impl fmt::Display for Failure {
             FailureKind::SpmdViolation => write!(f, "a task at {place} broke the SPMD rule")?,
             FailureKind::Cancelled => write!(f, "a task for {place} was cancelled")?,
             FailureKind::Undeliverable => write!(f, "a remote task failed at {place}")?,
+            FailureKind::BrokenTeam => write!(f, "the member at {place} broke up its team")?,
         }
         self.message()
             .map_or(Ok(()), |message| write!(f, ": {message}"))

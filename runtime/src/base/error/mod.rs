@@ -36,6 +36,13 @@ impl FinishError {
         (!failures.is_empty()).then_some(Self(failures))
     }
 
+    /// What a task's handle says of the failures of its task at `place`, which go to the finish.
+    pub(crate) fn for_handle(failures: &Failures, place: Place) -> Self {
+        // A task halted by SPMD's rule has left its failure with the group.
+        Self::new(failures.iter().map(Failure::without_payload).collect())
+            .unwrap_or_else(|| Self::of(Failure::halted(place)))
+    }
+
     pub(crate) fn of(failure: Failure) -> Self {
         Self(failure.into())
     }

@@ -1,53 +1,49 @@
 //! A remote task on its way to another process, and as a task there.
 
 use std::any::Any;
+use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 
 use finish_protocols::Protocol;
+use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Cluster, Ticket};
-use crate::api::{Scope, try_finish};
-use crate::base::error::FinishError;
+use crate::api::Scope;
+use crate::base::error::{Failure, Failures, FinishError};
 use crate::base::place::Place;
-use crate::cluster::{Body, Encoded, RemoteTask};
-use crate::places::driver;
+use crate::cluster::{Body, Encoded, Fallible, Reply, Request};
+use crate::places::driver::{self, Notice, Terms};
 use crate::places::transport::{Cargo, Packed, Parcel};
 use crate::scheduler::{Fate, Frame, Group, Header, Task};
 
-/// Sends a task to a place that `must_send_to` has approved.
+/// Sends the task that `fill` writes to a place that `must_send_to` has approved.
 #[inline]
-#[track_caller]
-pub(in crate::cluster) fn send<T: RemoteTask>(
+pub(in crate::cluster) fn send(
     scope: &Scope<'_>,
     place: Place,
-    task: T,
+    fill: impl FnOnce(&mut Encoded) -> Fallible<()>,
     ticket: Option<Ticket>,
 ) {
     let frame = scope.frame();
-    assert!(
-        frame.limit().is_none() && !frame.group().fails_fast(),
-        "cannot send a task to {place}, which is in another process, under a finish with `limit` or \
-         `fail_fast`; spawn a task here that uses `call`"
-    );
+    if let Some(limit) = frame.limit() {
+        frame.await_room(limit);
+    }
     let mut traveller = Traveller::blank(ticket);
-    // The other rank could not tell that the task of a cancelled finish is to be dropped.
     let is_cancelled = frame.worker().pool().is_alert() && scope.is_cancelled();
-    if traveller.encoded.fill(scope, task) && !is_cancelled {
+    if scope.attempt(|| fill(&mut traveller.encoded)).is_some() && !is_cancelled {
         driver::send(scope.world(), frame, place, Cargo::Packed(traveller));
     }
 }
 
-/// Runs a task at another rank under a finish of its own, and returns its value, still encoded.
-pub(in crate::cluster) fn ask<T: RemoteTask>(
-    cluster: &Cluster,
-    place: Place,
-    task: T,
-) -> Result<Option<Body>, FinishError> {
-    let ticket = cluster.ticket();
-    let verdict = try_finish(|s| send(s, place, task, Some(ticket)));
-    let answer = cluster.claim(ticket);
-    verdict.map(|()| answer.map(|traveller| traveller.encoded.body))
+/// Like `send`, for a task that answers whatever becomes of it, as long as its place lives.
+pub(in crate::cluster) fn send_for_reply(scope: &Scope<'_>, place: Place, task: Encoded) -> Reply {
+    let world = scope.world();
+    let cluster = Cluster::of(world).expect("the place is in another process");
+    let (ticket, reply) = cluster.await_reply(world, place);
+    let traveller = Traveller::from_parts(task.kind, Some(ticket), task.body);
+    driver::send(world, scope.frame(), place, Cargo::Packed(traveller));
+    reply
 }
 
 /// An encoded task with room to be queued where it arrives. No worker is at hand there, so it is
@@ -56,7 +52,7 @@ pub(in crate::cluster) fn ask<T: RemoteTask>(
 pub(crate) struct Traveller {
     header: Header,
     encoded: Encoded,
-    /// The call that waits for the task's value, if one does.
+    /// The call or future that waits for the task's value, if one does.
     ticket: Option<Ticket>,
 }
 
@@ -69,7 +65,7 @@ impl Traveller {
         let group = ptr::null();
         Box::new(Self {
             header: Header { act, group },
-            encoded: Encoded::blank(),
+            encoded: Encoded::default(),
             ticket,
         })
     }
@@ -100,10 +96,14 @@ impl Traveller {
 }
 
 impl Packed for Traveller {
-    unsafe fn into_task(mut self: Box<Self>, root: *const Group) -> Task {
-        self.header.group = root;
+    unsafe fn into_task(mut self: Box<Self>, group: *const Group) -> Task {
+        self.header.group = group;
         // SAFETY: only `act` frees the box, which borrows nothing and may change threads.
         unsafe { Task::from_header(NonNull::from(Box::leak(self)).cast()) }
+    }
+
+    fn has_permit(&self) -> bool {
+        self.ticket.is_some()
     }
 }
 
@@ -115,14 +115,31 @@ unsafe fn act(header: NonNull<Header>, frame: &Frame, fate: Fate) {
     let mut traveller = unsafe { Box::from_raw(header.cast::<Traveller>().as_ptr()) };
     // SAFETY: `'static` outlives every finish.
     let scope = unsafe { Scope::<'static>::from_frame(frame) };
-    let world = scope.world();
-    if fate == Fate::Run
-        && traveller.encoded.run(scope, traveller.ticket.is_some())
-        && let Some(ticket) = traveller.ticket.take()
-        && let Some(cluster) = Cluster::of(world)
-    {
-        cluster.answer(world, ticket, traveller);
+    match traveller.ticket {
+        Some(ticket) => run_for_answer(scope, ticket, traveller.encoded, fate),
+        None if fate == Fate::Run => {
+            scope.attempt(|| traveller.encoded.run(scope, Request::plain(false)));
+        }
+        None => {}
     }
+}
+
+fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, mut task: Encoded, fate: Fate) {
+    let (world, worker) = (scope.world(), scope.frame().worker());
+    let report = |failures: Failures| {
+        let error = FinishError::for_handle(&failures, worker.place());
+        scope.frame().fail(failures);
+        Err(error.into())
+    };
+    let run = || task.run(scope, Request::plain(true));
+    let outcome = match (fate == Fate::Run).then(|| panic::catch_unwind(AssertUnwindSafe(run))) {
+        Some(Ok(Ok(()))) => Ok(task.body),
+        Some(Ok(Err(failure))) => report((*failure).into()),
+        Some(Err(payload)) => report(worker.relay().failures(payload)),
+        None => Err(Failure::cancelled(worker.place()).into()),
+    };
+    let cluster = Cluster::of(world).expect("a traveller comes from another process");
+    cluster.answer(world, ticket, outcome);
 }
 
 impl Serialize for Traveller {
@@ -143,19 +160,41 @@ impl<'de> Deserialize<'de> for Box<Traveller> {
 impl Serialize for Parcel {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (Traveller::of(self), self.depth, self.protocol).serialize(serializer)
+        (
+            Traveller::of(self),
+            self.depth,
+            self.protocol,
+            self.terms.to_byte(),
+        )
+            .serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Parcel {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (traveller, depth, protocol): (Box<Traveller>, u32, Option<Protocol>) =
+        let (traveller, depth, protocol, terms): (Box<Traveller>, u32, Option<Protocol>, u8) =
             Deserialize::deserialize(deserializer)?;
         Ok(Self {
             cargo: Cargo::Packed(traveller),
             depth,
             protocol,
+            terms: Terms::from_byte(terms).ok_or_else(|| Error::custom("unknown terms"))?,
         })
+    }
+}
+
+impl Serialize for Notice {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (*self as u8).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Notice {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let notice = Self::ALL.get(usize::from(u8::deserialize(deserializer)?));
+        notice
+            .copied()
+            .ok_or_else(|| Error::custom("an unknown notice"))
     }
 }

@@ -85,6 +85,9 @@ impl Session<'_> {
         self.cluster.with_outbox(|outbox| outbox.close(rank));
         self.wire.peers[rank.index()].reader = Reader::default();
         self.cluster.census.strike(rank);
+        self.cluster.calls.strike(rank);
+        driver::write_off(self.world, rank);
+        self.world.deaths.announce();
     }
 
     /// Ends a job whose finishes would wait for a dead rank for ever.

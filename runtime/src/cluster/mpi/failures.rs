@@ -39,6 +39,7 @@ enum Kind {
     SpmdViolation,
     Cancelled,
     Undeliverable,
+    BrokenTeam,
 }
 
 impl<'a> Portable<'a> {

@@ -29,12 +29,15 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
+use finish_protocols::FinishId;
 
 pub(super) use job::launch;
 
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::sync::{AtomicBool, AtomicUsize, Mutex, Unparker};
+use crate::cluster::desk::{Key, Note};
+use crate::places::driver::Notice;
 use crate::places::transport::{Direct, Followup, Letter, Transport};
 use crate::places::{Stats, World};
 use calls::{Calls, Ticket};
@@ -112,6 +115,10 @@ impl Cluster {
         });
     }
 
+    pub(super) fn post_note(&self, to: Place, key: Key, note: Note) {
+        self.post(to, &Packet::Note(key, note));
+    }
+
     #[inline]
     fn with_outbox<R>(&self, f: impl FnOnce(&mut Outbox) -> R) -> R {
         let mut outbox = self.outbox.lock();
@@ -130,6 +137,10 @@ impl Transport for Cluster {
         }
         self.post(to, &Packet::Letter(letter.message));
         Followup::Nothing
+    }
+
+    fn notify(&self, to: Place, finish: FinishId, notice: Notice) {
+        self.post(to, &Packet::Notice(finish, notice));
     }
 
     /// Sends what waits and acts on one frame, unless another thread is doing so.

@@ -9,6 +9,7 @@ use super::stream::{Control, Packet, Reader};
 use super::{Cluster, LEADER};
 use crate::base::place::Place;
 use crate::base::unwind::AbortOnUnwind;
+use crate::cluster::desk::Desk;
 use crate::places::transport::Letter;
 use crate::places::{World, driver};
 
@@ -101,15 +102,19 @@ impl<'a> Session<'a> {
         peer.reader.add_frame(frame);
         while let Some(next) = self.read_letters(from) {
             match next {
-                Ok(control) => self.obey(from, control),
+                Ok(Packet::Control(control)) => self.obey(from, control),
+                Ok(Packet::Notice(finish, notice)) => {
+                    driver::heed(self.world, from, finish, notice)
+                }
+                Ok(_) => unreachable!("`read_letters` acts on the other packets"),
                 Err(error) => self.lose(from, &format!("sent what cannot be read ({error})")),
             }
         }
         true
     }
 
-    /// Feeds the driver a rank's letters in one step, up to the next control packet or error.
-    fn read_letters(&mut self, from: Place) -> Option<postcard::Result<Control>> {
+    /// Feeds the driver a rank's letters in one step, up to the next notice, control packet or error.
+    fn read_letters(&mut self, from: Place) -> Option<postcard::Result<Packet>> {
         let (reader, mut other) = (&mut self.wire.peers[from.index()].reader, None);
         let (cluster, world) = (self.cluster, self.world);
         let letters = iter::from_fn(|| {
@@ -120,8 +125,11 @@ impl<'a> Session<'a> {
                         cluster.answer(world, ticket, value);
                         continue;
                     }
-                    Ok(Packet::Control(control)) => Ok(control),
-                    Err(error) => Err(error),
+                    Ok(Packet::Note(key, note)) => {
+                        Desk::of(world, cluster.here).deliver(key, from, note);
+                        continue;
+                    }
+                    other => other,
                 });
                 return None;
             }

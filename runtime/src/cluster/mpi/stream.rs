@@ -18,6 +18,8 @@ use super::link::FRAME;
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::cluster::Body;
+use crate::cluster::desk::{Key, Note};
+use crate::places::driver::{Notice, Terms};
 use crate::places::transport::{Cargo, Parcel};
 
 /// The first byte of a packet that is written in full.
@@ -30,8 +32,10 @@ const KEPT: usize = 4 * FRAME;
 #[derive(Serialize, Deserialize)]
 pub(super) enum Packet {
     Letter(Message<Parcel, Failures>),
-    /// The value of a call, in place of its task.
-    Answer(Ticket, Box<Traveller>),
+    /// The outcome of the task of a call or a future.
+    Answer(Ticket, Result<Body, Failures>),
+    Note(Key, Note),
+    Notice(FinishId, Notice),
     Control(Control),
 }
 
@@ -57,6 +61,7 @@ struct Envelope {
     kind: usize,
     depth: u32,
     protocol: Option<Protocol>,
+    terms: Terms,
 }
 
 impl Envelope {
@@ -73,6 +78,7 @@ impl Envelope {
             kind,
             depth: parcel.depth,
             protocol: parcel.protocol,
+            terms: parcel.terms,
         };
         (ticket.is_none() && body.blocks.is_empty()).then_some((envelope, &body.bytes))
     }
@@ -87,6 +93,7 @@ impl Envelope {
             cargo: Cargo::Packed(Traveller::from_parts(self.kind, None, body)),
             depth: self.depth,
             protocol: self.protocol,
+            terms: self.terms,
         };
         Packet::Letter(Message::from_task(self.finish, parcel))
     }
@@ -241,6 +248,7 @@ mod tests {
                 kind: i / 70 % 3,
                 depth: 1,
                 protocol: None,
+                terms: Terms::default(),
             };
             match i % 101 {
                 0 => Packet::Control(Control::Dead(Place::new(i))),

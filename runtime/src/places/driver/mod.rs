@@ -12,6 +12,8 @@
 //!
 //! A task that goes to another process borrows nothing, and takes no lease.
 
+mod abroad;
+mod proxy;
 mod root;
 mod step;
 mod visit;
@@ -21,7 +23,9 @@ use std::mem;
 
 use finish_protocols::{FinishId, Node, Protocol, RecordId};
 
-pub(crate) use root::{is_local, tag};
+pub(crate) use abroad::{Notice, Terms, heed, write_off};
+pub(super) use abroad::{spread_cancellation, trade};
+pub(crate) use root::tag;
 pub(super) use step::{follow_up, read_mail};
 pub(super) use visit::{end_visit, lone_task};
 
@@ -31,6 +35,8 @@ use crate::base::sync::Mutex;
 use crate::places::transport::{Cargo, Letter, Parcel, Pile};
 use crate::places::{Site, World};
 use crate::scheduler::{Frame, Group, Task, Worker};
+use abroad::Stop;
+use proxy::Proxy;
 use root::{Remote, let_go};
 use step::{Step, step};
 use visit::{Run, Visit};
@@ -51,6 +57,10 @@ struct Books {
     roots: BTreeMap<FinishId, *const Group>,
     /// The one of those that sent a task last, with its record.
     last_sender: Option<(*const Group, RecordId)>,
+    /// For each finish of another process that has visits here. Its last visit frees it.
+    proxies: BTreeMap<FinishId, *const Proxy>,
+    /// The finishes that other processes know to be stopped, until they are over.
+    stopped: BTreeMap<FinishId, Stop>,
     /// The visit that an arrival joins. A visit is removed before it is freed.
     visits: BTreeMap<RecordId, *const Visit>,
     /// Buffers, empty between steps.
@@ -76,7 +86,10 @@ impl Driver {
     /// The messages that this place has sent, and the records that it holds.
     pub(crate) fn stats(&self) -> (u64, usize) {
         let ledger = self.0.lock();
-        (ledger.books.messages, ledger.node.records())
+        (
+            ledger.books.messages,
+            ledger.node.records() + ledger.books.stopped.len(),
+        )
     }
 }
 
@@ -88,10 +101,11 @@ pub(crate) fn send(world: &World, frame: &Frame, target: Place, cargo: Cargo) {
         Cargo::Closure(task) if world.has_leases() => Remote::of(task.group()).holds.add(1),
         _ => {}
     }
-    let parcel = Parcel {
+    let mut parcel = Parcel {
         cargo,
         depth: frame.group().depth(),
         protocol: root::asked(frame.group()),
+        terms: Terms::default(),
     };
 
     step(world, site, |node, step| {
@@ -100,6 +114,9 @@ pub(crate) fn send(world: &World, frame: &Frame, target: Place, cargo: Cargo) {
             // SAFETY: a frame's group is alive, and the caller is running in it.
             _ => unsafe { record_of(group, node, step) },
         };
+        if let Cargo::Packed(packed) = &parcel.cargo {
+            parcel.terms = step.terms_for(frame.group(), target, packed.has_permit());
+        }
         if node.spawn(record, target.id(), parcel, step).is_err() {
             unreachable!("the scope enforces SPMD's rule");
         }

@@ -44,11 +44,6 @@ pub(super) fn record(root: &Group) -> Option<RecordId> {
     root.attachment::<Remote>()?.record.get().copied()
 }
 
-/// Whether this is a root that has sent no task to another place.
-pub(crate) fn is_local(group: &Group) -> bool {
-    !group.is_visit() && record(group).is_none()
-}
-
 /// Gives up `units` of a root's holds, and wakes its waiter if they were the last.
 ///
 /// # Safety

@@ -135,12 +135,12 @@ impl Effects<Parcel, Failures> for Step<'_> {
     }
 
     fn run(&mut self, record: RecordId, parcel: Parcel) {
-        visit::admit(self.books, Some(record), parcel);
+        visit::admit(self, Some(record), parcel);
     }
 
     /// A destructor is user code, so a worker drops the closure, as a task of its own.
     fn discard(&mut self, parcel: Parcel) {
-        visit::admit(self.books, None, parcel);
+        visit::admit(self, None, parcel);
     }
 
     /// So is a payload's, and this thread may be the one that carries the place's mail.
@@ -151,6 +151,10 @@ impl Effects<Parcel, Failures> for Step<'_> {
         }
     }
 
+    fn doomed(&mut self, finish: FinishId) {
+        self.announce_doom(finish);
+    }
+
     fn release(&mut self, finish: FinishId, failures: Vec<Failures>, dead: Vec<PlaceId>) {
         let root = self
             .books
@@ -158,6 +162,7 @@ impl Effects<Parcel, Failures> for Step<'_> {
             .remove(&finish)
             .expect("a finish is released once");
         self.books.last_sender = None;
+        self.announce_end(finish);
         // SAFETY: the protocol's hold keeps the root alive.
         let group = unsafe { &*root };
         let mut failures = Failures::from_iter(failures);

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::Acquire;
 
 use finish_protocols::{FinishId, Protocol, RecordId};
 
-use super::step::step;
-use super::{Books, Remote, let_go, root};
+use super::step::{Step, step};
+use super::{Books, Remote, Terms, let_go, root};
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::unwind;
@@ -65,33 +65,63 @@ pub(super) fn count_run(books: &mut Books) {
 
 /// Adds an arriving task to the visit of its record, and to the tasks to be queued.
 #[inline]
-pub(super) fn admit(books: &mut Books, record: Option<RecordId>, parcel: Parcel) {
+pub(super) fn admit(step: &mut Step<'_>, record: Option<RecordId>, parcel: Parcel) {
     let Parcel {
         cargo,
         depth,
         protocol,
+        terms,
     } = parcel;
-    let mut task = match (cargo, record) {
-        (Cargo::Closure(task), _) => task,
+    let task = match (cargo, record) {
+        (Cargo::Closure(mut task), _) => {
+            task.prefetch();
+            let books = &mut *step.books;
+            let visit = extend_run(books, record)
+                .unwrap_or_else(|| start_run(books, record, task.group_ptr(), depth, protocol));
+            // SAFETY: the visit counts this task before it is queued, and a record has one finish.
+            unsafe { task.move_to(visit.cast()) };
+            task
+        }
         (Cargo::Packed(packed), Some(record)) => {
-            let root = books.roots.get(&record.finish());
-            // SAFETY: the protocol holds a root until the tasks that it lets run have ended.
-            unsafe { packed.into_task(root.copied().unwrap_or(ptr::null())) }
+            let visit = extend_run(step.books, Some(record)).unwrap_or_else(|| {
+                let root = step.hold_root(record.finish(), depth, terms);
+                let visit = start_run(step.books, Some(record), root, depth, protocol);
+                // SAFETY: the visit has a unit for this task.
+                if unsafe { &*visit }.arrivals.get() > 1 {
+                    // The visit is not new, so it holds its root already.
+                    step.let_go_of_root(record.finish());
+                }
+                visit
+            });
+            let has_permit = terms.has_limit && packed.has_permit();
+            // SAFETY: the visit counts this task before it is queued.
+            let task = unsafe { packed.into_task(visit.cast()) };
+            if terms == Terms::default() {
+                task
+            } else {
+                step.stop_proxy(record.finish(), terms.stop);
+                // SAFETY: the visit has a unit for this task.
+                match unsafe { &*visit }.group.limit() {
+                    Some(limit) => task.in_ticket(limit, has_permit),
+                    None => task,
+                }
+            }
         }
         // Bytes have no destructor for a worker to run.
         (Cargo::Packed(_), None) => return,
     };
-    task.prefetch();
-    let visit = match &mut books.run {
-        Some(run) if Some(run.record) == record => {
-            run.uncounted += 1;
-            run.visit
-        }
-        _ => start_run(books, record, task.group_ptr(), depth, protocol),
-    };
-    // SAFETY: the visit counts this task before it is queued, and a record has one finish.
-    unsafe { task.move_to(visit.cast()) };
-    books.arrivals.push(task);
+    step.books.arrivals.push(task);
+}
+
+/// The visit of the last arrival, if that was of `record`. It will count one more task.
+#[inline]
+fn extend_run(books: &mut Books, record: Option<RecordId>) -> Option<*const Visit> {
+    let run = books
+        .run
+        .as_mut()
+        .filter(|run| Some(run.record) == record)?;
+    run.uncounted += 1;
+    Some(run.visit)
 }
 
 /// Has a worker drop failures that no finish will report, as a lost task with no root.
@@ -191,6 +221,10 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
             }
             if cfg!(debug_assertions) && world.is_resilient() {
                 assert_unreleased(world, site, &visit.group);
+            }
+            if world.config.rank.is_some() {
+                // Nothing looks at the visit's root after this.
+                step.let_go_of_root(record.finish());
             }
             // As one item, which the protocol passes on without a look inside.
             let failures = Vec::from_iter((!failures.is_empty()).then_some(failures));

@@ -8,13 +8,14 @@ use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
-use finish_protocols::{Message, Protocol};
+use finish_protocols::{FinishId, Message, Protocol};
 
 pub(crate) use mailbox::Followup;
 pub(super) use mailbox::{KEPT_ROOM, Mailbox};
 pub(super) use pile::Pile;
 
-use super::{Stats, World, driver};
+use super::driver::{self, Notice, Terms};
+use super::{Stats, World};
 use crate::base::config::Config;
 use crate::base::error::Failures;
 use crate::base::place::Place;
@@ -27,6 +28,7 @@ pub(crate) struct Parcel {
     pub(crate) cargo: Cargo,
     pub(crate) depth: u32,
     pub(crate) protocol: Option<Protocol>,
+    pub(crate) terms: Terms,
 }
 
 pub(crate) enum Cargo {
@@ -40,8 +42,11 @@ pub(crate) enum Cargo {
 pub(crate) trait Packed: Any + Send {
     /// # Safety
     ///
-    /// `root` is null or outlives the task, which is moved to a visit before it is queued.
-    unsafe fn into_task(self: Box<Self>, root: *const Group) -> Task;
+    /// `group` outlives the task, and counts it before it is queued.
+    unsafe fn into_task(self: Box<Self>, group: *const Group) -> Task;
+
+    /// Whether a task that waits for this one has lent it its permit.
+    fn has_permit(&self) -> bool;
 }
 
 pub(crate) struct Letter {
@@ -56,6 +61,10 @@ pub(crate) trait Transport: Any + Send + Sync {
     /// Accepts a letter. The sender's driver is locked, which is what orders its letters, so this
     /// must not wait or run a driver: the caller does what it returns once the lock is gone.
     fn send(&self, world: &World, to: Place, letter: Letter) -> Followup;
+
+    /// Passes a notice on to a place in another process, in order with the letters. It must not wait
+    /// or run a driver either.
+    fn notify(&self, _to: Place, _finish: FinishId, _notice: Notice) {}
 
     /// Starts the transport's thread, if it has one that `stop` ends.
     fn start(&self, _world: &Arc<World>) -> io::Result<Option<JoinHandle<()>>> {

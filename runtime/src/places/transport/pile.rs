@@ -7,6 +7,7 @@ use finish_protocols::{FinishId, Message, Protocol};
 use super::{Cargo, KEPT_ROOM, Letter, Parcel};
 use crate::base::place::Place;
 use crate::base::prefetch::prefetch_all;
+use crate::places::driver::Terms;
 use crate::scheduler::Task;
 
 /// For how many tasks a sender fetches the memory at once.
@@ -45,18 +46,20 @@ impl Envelope {
             depth: parcel.depth,
             protocol: parcel.protocol,
         };
-        match parcel.cargo {
-            Cargo::Closure(task) => Ok((envelope, task)),
-            cargo => Err(envelope.seal(cargo)),
+        if let Cargo::Closure(task) = parcel.cargo {
+            return Ok((envelope, task));
         }
+        let message = Message::from_task(finish, parcel);
+        Err(Letter { from, message })
     }
 
     #[inline]
-    fn seal(self, cargo: Cargo) -> Letter {
+    fn seal(self, task: Task) -> Letter {
         let parcel = Parcel {
-            cargo,
+            cargo: Cargo::Closure(task),
             depth: self.depth,
             protocol: self.protocol,
+            terms: Terms::default(),
         };
         Letter {
             from: self.from,
@@ -97,8 +100,9 @@ impl Pile {
         for entry in self.entries.drain(..) {
             match entry {
                 Entry::Letter(letter) => read(letter),
-                Entry::Run(envelope, count) => (tasks.by_ref().take(count))
-                    .for_each(|task| read(envelope.seal(Cargo::Closure(task)))),
+                Entry::Run(envelope, count) => {
+                    (tasks.by_ref().take(count)).for_each(|task| read(envelope.seal(task)))
+                }
             }
         }
         drop(tasks);

@@ -89,16 +89,24 @@ impl Pool {
 
     /// Cancels `group`'s finish. Its root calls `end_cancellation` once all its tasks have ended.
     pub(crate) fn cancel(&self, group: &Group) {
+        if self.cancel_here(group) {
+            self.host().cancelled(group);
+        }
+    }
+
+    /// Like `cancel`, but doesn't tell the host. Returns whether the cancellation is news.
+    pub(crate) fn cancel_here(&self, group: &Group) -> bool {
         if group.is_cancelled() {
-            return;
+            return false;
         }
         // The alert comes first, so that it is up for anyone who sees the finish cancelled.
         self.host().pools().for_each(Pool::alert);
         if !group.cancel() {
             self.end_cancellation();
-        } else if let Some(limit) = group.limit() {
-            self.lift(limit);
+            return false;
         }
+        self.lift_limit(group);
+        true
     }
 
     pub(crate) fn end_cancellation(&self) {

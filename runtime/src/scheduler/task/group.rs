@@ -15,7 +15,8 @@ use crate::scheduler::tuning::NOTE_PERIOD;
 ///
 /// A group outlives its tasks, and its parent outlives it: a root's parent waits for the task that
 /// opened it, and a visit's parent is the root, which waits for it. So whoever holds a task may
-/// follow the whole chain. It ends on a thread's ground, or at a visit with no root here.
+/// follow the whole chain. It ends on a thread's ground, at the host's proxy for a root in another
+/// process, or at a visit with no root.
 ///
 /// The fields that a root starts with at zero lie together, so that two stores clear them.
 #[repr(C, align(8))]
@@ -64,7 +65,7 @@ pub(super) struct Extra {
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Lane {
     pub(crate) depth: u32,
-    /// The address of the root, or zero for all the visits with no root here.
+    /// The address of the root, or zero for all the visits with no root.
     pub(crate) root: usize,
 }
 
@@ -102,6 +103,11 @@ impl Group {
         Self::new(kind, root, depth + 1, tag, 1)
     }
 
+    /// Stands for a root that is in another process, as the parent of its visits here.
+    pub(crate) fn proxy(depth: u32) -> Self {
+        Self::new(Kind::Root, ptr::null(), depth + 1, 0, 0)
+    }
+
     /// How many finishes enclose these tasks, their own included.
     #[inline]
     pub(crate) fn depth(&self) -> u32 {
@@ -131,7 +137,8 @@ impl Group {
         self.parent
     }
 
-    /// The root of this group's finish, or null if that is in another process.
+    /// The root of this group's finish, its proxy if that is in another process, or null if a visit
+    /// belongs to no finish.
     pub(crate) fn finish(&self) -> *const Group {
         if self.is_visit() { self.parent } else { self }
     }
@@ -181,8 +188,8 @@ impl Group {
         })
     }
 
-    /// The root, or else the visit that stands for it in this process.
-    pub(super) fn root_group(&self) -> &Group {
+    /// The root or its proxy, or else the visit itself.
+    pub(crate) fn root_group(&self) -> &Group {
         // SAFETY: this is null, the group itself, or its parent, which outlives it.
         unsafe { self.finish().as_ref() }.unwrap_or(self)
     }

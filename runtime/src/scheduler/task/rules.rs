@@ -65,6 +65,14 @@ impl Group {
         (self.root_group().extra()).is_some_and(|extra| extra.cancelled.load(Acquire))
     }
 
+    /// Notes that a finish around this group, in another process, has been cancelled.
+    pub(crate) fn cancel_around(&self) {
+        // Ordering: pairs with the read of the note in `is_under_cancelled`.
+        self.make_extra().answer.store(CANCELLED, Release);
+        // Ordering: as in `cancel`.
+        EPOCH.fetch_add(1, Release);
+    }
+
     /// Whether this group's finish has been cancelled, or any around it.
     pub(crate) fn is_under_cancelled(&self) -> bool {
         // Ordering: see `cancel`.

@@ -44,7 +44,7 @@ impl Deferred {
         let Self { task, place, host } = self;
         // SAFETY: the task's unit keeps its group alive, and the task is not queued yet.
         let task = match unsafe { &*task.group_ptr() }.limit() {
-            Some(limit) => task.in_ticket(limit),
+            Some(limit) => task.in_ticket(limit, false),
             None => task,
         };
         host.pool(place).submit(task);

@@ -4,10 +4,11 @@ use std::ptr::NonNull;
 
 use super::frame::{BODY, LIMITED};
 use super::{Frame, Receipt, Worker};
+use crate::base::place::Place;
 use crate::base::sync::Spin;
 use crate::base::unwind::AbortOnUnwind;
 use crate::scheduler::inbox::Want;
-use crate::scheduler::limit::{Limit, Order, Step, Tickets};
+use crate::scheduler::limit::{Limit, Order, Step, Tickets, Trade};
 use crate::scheduler::pool::{Pool, Wait};
 use crate::scheduler::task::{Fate, Group, Header, Lane, Rules, Task};
 use crate::scheduler::tuning::SEARCH;
@@ -43,35 +44,55 @@ impl Ticket {
         let (worker, group) = (frame.worker(), frame.group());
         let limit = group.limit().expect("a ticket's finish has a limit");
         let Some(mut task) = arrival else {
-            return worker.serve_line(limit, limit.redeem(worker.pool()));
+            return worker.serve_line(group, limit, limit.redeem(worker.pool()));
         };
         group.count.add(1);
         // SAFETY: the ticket's group has just counted the task, and is of the same finish.
         unsafe { task.move_to(frame.group_ptr()) };
         match limit.arrive(worker.pool(), task, fate == Fate::Discard) {
-            Ok(step) => worker.serve_line(limit, step),
+            Ok(step) => worker.serve_line(group, limit, step),
             Err(task) => worker.run_limited(task),
         }
     }
 }
 
 impl Task {
-    /// Wraps a task of the finish that has `limit`, for its way to a pool.
-    pub(super) fn in_ticket(self, limit: &Limit) -> Self {
-        limit.send(self.id());
+    /// Wraps a task of the finish that has `limit`, for its way to a pool. One that `has_permit`
+    /// will start at once, on that of a task which waits for it.
+    pub(crate) fn in_ticket(self, limit: &Limit, has_permit: bool) -> Self {
+        limit.send(self.id(), has_permit);
         // SAFETY: the ticket goes in the task's stead, and so its group waits for it likewise.
         unsafe { Ticket::task(self.group_ptr(), Some(self)) }
     }
 }
 
 impl Pool {
-    /// Lets a cancelled finish's tasks go, however long those with permits take.
-    pub(in crate::scheduler) fn lift(&self, limit: &Limit) {
-        self.send_tickets(limit.lift(self));
+    /// Lets the tasks of `group`'s finish go, however long those with permits take.
+    pub(crate) fn lift_limit(&self, group: &Group) {
+        self.step_limit(group, |limit| limit.lift(self));
     }
 
-    fn send_tickets(&self, tickets: Tickets) {
-        for (place, group) in tickets {
+    /// Acts on what the process of `from` has said of the permits of `group`'s finish.
+    pub(crate) fn trade(&self, group: &Group, from: Place, trade: Trade) {
+        self.step_limit(group, |limit| limit.trade(self, from, trade));
+    }
+
+    /// Takes back the permits of `group`'s finish that the dead process of `place` had.
+    pub(crate) fn write_off(&self, group: &Group, place: Place) {
+        self.step_limit(group, |limit| limit.write_off(self, place));
+    }
+
+    fn step_limit(&self, group: &Group, step: impl FnOnce(&Limit) -> Tickets) {
+        if let Some(limit) = group.limit() {
+            self.send_tickets(group, step(limit));
+        }
+    }
+
+    fn send_tickets(&self, of: &Group, tickets: Tickets) {
+        for trade in tickets.trades {
+            self.host().trade(of, trade);
+        }
+        for (place, group) in tickets.local {
             // SAFETY: the group is that of a task in a line, and has counted the ticket.
             let ticket = unsafe { Ticket::task(group, None) };
             self.host().pool(place).submit(ticket);
@@ -96,7 +117,7 @@ impl Frame {
             order
         };
         let step = limit.push(self.worker().pool(), task, order);
-        self.worker().serve_line(limit, step);
+        self.worker().serve_line(self.group(), limit, step);
     }
 
     /// Readies a task of this frame's finish for its way to another place.
@@ -106,17 +127,18 @@ impl Frame {
             return task;
         };
         self.await_room(limit);
-        task.in_ticket(limit)
+        task.in_ticket(limit, false)
     }
 
     /// Holds the body back while many tasks are queued. It runs none meanwhile, as they may be
     /// waiting for the rest of it.
-    pub(super) fn await_room(&self, limit: &Limit) {
+    pub(crate) fn await_room(&self, limit: &Limit) {
         if !self.is_limited_body() {
             return;
         }
         let mut spin = Spin::new(SEARCH);
         while limit.is_full() {
+            self.worker().pool().host().poll();
             if !spin.pause() {
                 return self.park_for_room(limit);
             }
@@ -157,10 +179,10 @@ impl Worker {
     ///
     /// The thread doesn't retire meanwhile. The user has allowed as many threads as permits, and
     /// tasks that block would each have to wait for a stand-in again.
-    fn serve_line(&self, limit: &Limit, mut step: Step) {
+    fn serve_line(&self, group: &Group, limit: &Limit, mut step: Step) {
         let (mut outer, mut laps) = (None, self.start_laps());
         loop {
-            self.pool().send_tickets(step.tickets);
+            self.pool().send_tickets(group, step.tickets);
             let Some(task) = step.task else { break };
             outer.get_or_insert_with(|| self.seat.limit.lock().replace(task.group().lane()));
             self.run_limited(task);

@@ -3,7 +3,7 @@
 use std::mem;
 use std::time::Duration;
 
-use crate::api::{blocking, context, may_halt};
+use super::{blocking, context, may_halt};
 use crate::base::error::Failures;
 use crate::base::sync::{Mutex, Parker, Spin, Unparker};
 use crate::base::unwind;
@@ -12,10 +12,12 @@ use crate::scheduler::Worker;
 
 /// How long a waiter polls before it gives up its turn.
 const PATIENCE: Duration = Duration::from_micros(10);
+/// The same where it polls for other processes' messages too. Once it sleeps, another thread must.
+const PATIENCE_ABROAD: Duration = Duration::from_micros(100);
 
 /// Its waits end when `ready` gives a value, and ask again after each update and each death.
 /// Like every wait, they unwind at a dead place, unless that is unwinding already.
-pub(super) struct Signal<T>(Mutex<Inner<T>>);
+pub(crate) struct Signal<T>(Mutex<Inner<T>>);
 
 struct Inner<T> {
     state: T,
@@ -25,7 +27,7 @@ struct Inner<T> {
 }
 
 impl<T> Signal<T> {
-    pub(super) fn new(state: T) -> Self {
+    pub(crate) fn new(state: T) -> Self {
         Self(Mutex::new(Inner {
             state,
             waiters: Vec::new(),
@@ -34,12 +36,12 @@ impl<T> Signal<T> {
     }
 
     /// Uses the state in a way that no waiter needs to hear of.
-    pub(super) fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
+    pub(crate) fn with<R>(&self, f: impl FnOnce(&mut T) -> R) -> R {
         f(&mut self.0.lock().state)
     }
 
     /// Changes the state. If `change` returns `true`, the waiters look at it again.
-    pub(super) fn update(&self, change: impl FnOnce(&mut T) -> bool) {
+    pub(crate) fn update(&self, change: impl FnOnce(&mut T) -> bool) {
         let mut inner = self.0.lock();
         if !change(&mut inner.state) {
             return;
@@ -51,34 +53,50 @@ impl<T> Signal<T> {
     }
 
     /// Polls, and then sleeps inside `blocking`.
-    pub(super) fn wait<R>(&self, mut ready: impl FnMut(&mut T) -> Option<R>) -> R {
+    pub(crate) fn wait<R>(&self, ready: impl FnMut(&mut T) -> Option<R>) -> R {
+        self.wait_or(ready, || None)
+    }
+
+    /// Like `wait`, which a value from `give_up` ends too. That is asked only before a sleep.
+    pub(crate) fn wait_or<R>(
+        &self,
+        mut ready: impl FnMut(&mut T) -> Option<R>,
+        give_up: impl Fn() -> Option<R>,
+    ) -> R {
         context::with_seated(|worker| {
             self.poll(worker, &mut ready).unwrap_or_else(|| {
                 let parker = Parker::new();
-                let park = || _ = parker.park(None);
+                let park = || {
+                    worker.inspect(|worker| World::of(worker).transport.stop_polling());
+                    parker.park(None);
+                };
+                let ready = |state: &mut T| ready(state).or_else(&give_up);
                 blocking(|| self.sleep(worker, &parker.unparker(), park, ready))
             })
         })
     }
 
     /// Waits for a moment, without parking.
-    pub(super) fn poll<R>(
+    pub(crate) fn poll<R>(
         &self,
         worker: Option<&Worker>,
         mut ready: impl FnMut(&mut T) -> Option<R>,
     ) -> Option<R> {
-        let mut spin = Spin::new(PATIENCE);
+        let abroad = worker.filter(|worker| World::of(worker).config.rank.is_some());
+        let mut spin = Spin::new(abroad.map_or(PATIENCE, |_| PATIENCE_ABROAD));
         loop {
             halt_if_dead(worker);
             let value = self.with(&mut ready);
-            if value.is_some() || !spin.pause() {
+            let is_in_the_way = abroad.is_some_and(|worker| worker.pool().has_shared_work());
+            if value.is_some() || is_in_the_way || !spin.pause() {
                 return value;
             }
+            abroad.inspect(|worker| worker.pool().host().poll());
         }
     }
 
     /// Waits in `park`, which returns after `unparker` is used, if not before.
-    pub(super) fn sleep<R>(
+    pub(crate) fn sleep<R>(
         &self,
         worker: Option<&Worker>,
         unparker: &Unparker,
@@ -103,7 +121,7 @@ impl<T> Signal<T> {
 }
 
 /// Whether a wait is to unwind, as its place is dead.
-pub(super) fn must_halt(worker: Option<&Worker>) -> bool {
+pub(crate) fn must_halt(worker: Option<&Worker>) -> bool {
     worker.is_some_and(|worker| worker.pool().is_dead()) && may_halt()
 }
 

@@ -1,0 +1,62 @@
+//! Patterns of remote tasks, which work alike on places in one process and on the ranks of a job.
+//!
+//! A rank can run only what is in its registry, and generic code cannot be. So what these patterns
+//! send is never generic: it carries the user's tasks and values encoded. Code that needs their
+//! types runs inside one of the user's own tasks.
+
+mod array;
+mod collect;
+mod everywhere;
+mod future;
+mod handle;
+mod map;
+mod owner;
+mod round;
+mod team;
+
+pub use array::{BlockArray, LocalBlock};
+pub use collect::{Collector, finish_collect};
+pub use everywhere::{Everywhere, everywhere};
+pub use future::RemoteFuture;
+pub use handle::PlaceHandle;
+pub use map::remote_map;
+pub use owner::Owner;
+pub use team::{Team, team};
+
+use std::panic;
+
+use crate::api::{context, here};
+use crate::base::error::{FailureKind, FinishError};
+use crate::cluster::{Members, Settings};
+
+fn alive() -> Members {
+    context::with_world(|world| Members::alive(world, here()))
+}
+
+fn with_settings<R>(f: impl FnOnce(&Settings) -> R) -> R {
+    context::with_world(|world| f(Settings::of(&world.config)))
+}
+
+/// Ends the calling task with these failures.
+fn fail(error: FinishError) -> ! {
+    panic::resume_unwind(Box::new(error))
+}
+
+/// Calls `f` with the live places, and again for as long as it fails only because more have died.
+fn on_survivors<R>(
+    mut f: impl FnMut(&Members) -> Result<R, FinishError>,
+) -> Result<R, FinishError> {
+    let mut members = alive();
+    loop {
+        let error = match f(&members) {
+            Ok(value) => return Ok(value),
+            Err(error) => error,
+        };
+        let only_deaths = (error.failures().iter()).all(|f| f.kind() == FailureKind::DeadPlace);
+        let survivors = alive();
+        if !only_deaths || survivors == members {
+            return Err(error);
+        }
+        members = survivors;
+    }
+}

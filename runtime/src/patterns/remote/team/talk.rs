@@ -1,0 +1,171 @@
+//! How the members of a team talk.
+//!
+//! # No hang
+//!
+//! A member only ever waits for a note from one other. It says farewell to all that could wait for it
+//! when its task ends, or a collective fails, and they pass that on as their own collectives fail.
+//! Those are its partners in the [`butterfly`] and its two neighbours. An all-to-all waits for the rest
+//! too, but only after a barrier, beyond which nothing but a death can keep a note back. Every member
+//! hears of a death by itself.
+
+use std::any::type_name;
+use std::collections::BTreeSet;
+use std::panic::{self, AssertUnwindSafe};
+
+use serde::Serialize;
+
+use super::Team;
+use super::butterfly::{self, Move};
+use crate::api::{context, here};
+use crate::base::error::{Failure, FailureKind, FinishError, message_of};
+use crate::base::place::Place;
+use crate::cluster::desk::{self, Key, Note};
+use crate::cluster::{Body, Fallible, codec};
+use crate::patterns::remote::{owner, with_settings};
+
+impl Team {
+    /// Calls a member's task, and says farewell however that ends.
+    pub(in crate::patterns::remote) fn take_part(
+        key: Key,
+        task: impl FnOnce(&mut Self) -> Fallible<()>,
+    ) -> Fallible<()> {
+        let slot = owner::slot(key);
+        let index = slot
+            .members
+            .index_of(here())
+            .expect("a round runs at its members");
+        let mut team = Self {
+            key,
+            index,
+            moves: butterfly::moves(index, slot.members.count()),
+            slot,
+            limit: with_settings(|settings| settings.max_size),
+            signature: 0,
+            farewell: None,
+        };
+        let outcome = team.guard(task);
+        team.say_farewell(breach(
+            here(),
+            "it returned without calling this collective".into(),
+        ));
+        outcome
+    }
+
+    /// Runs one collective on values of type `T`. All members must give the same `name` and `detail`.
+    pub(super) fn collective<T, R>(
+        &mut self,
+        name: &str,
+        detail: usize,
+        run: impl FnOnce(&Self) -> Fallible<R>,
+    ) -> Result<R, FinishError> {
+        if let Some(farewell) = &self.farewell {
+            return Err(FinishError::of(farewell.without_payload()));
+        }
+        let text = name.bytes().chain(type_name::<T>().bytes());
+        self.signature = text.fold(detail as u64, |hash, byte| {
+            hash.wrapping_mul(31) ^ u64::from(byte)
+        });
+        self.guard(|team| run(team))
+            .map_err(|failure| FinishError::of(*failure))
+    }
+
+    /// Calls `f`, and says farewell if that fails or unwinds.
+    fn guard<R>(&mut self, f: impl FnOnce(&mut Self) -> Fallible<R>) -> Fallible<R> {
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| f(self))).unwrap_or_else(|payload| {
+            let reason = match (message_of(&*payload), payload.downcast_ref::<FinishError>()) {
+                (Some(message), _) => format!("it panicked: {message}"),
+                (None, Some(error)) => format!("it failed: {error}"),
+                (None, None) => "it panicked".to_owned(),
+            };
+            self.say_farewell(breach(here(), reason));
+            panic::resume_unwind(payload)
+        });
+        outcome.inspect_err(|failure| {
+            self.say_farewell(match failure.kind() {
+                FailureKind::DeadPlace | FailureKind::BrokenTeam => failure.without_payload(),
+                _ => breach(here(), failure.message().unwrap_or_default().to_owned()),
+            });
+        })
+    }
+
+    fn say_farewell(&mut self, reason: Failure) {
+        if self.farewell.is_some() {
+            return;
+        }
+        let other = |&(Move::Give(other) | Move::Merge(other) | Move::Adopt(other)): &Move| other;
+        let neighbours = self.neighbours().into_iter().flatten();
+        for member in BTreeSet::from_iter(self.moves.iter().map(other).chain(neighbours)) {
+            self.post(member, Note::Farewell(Box::new(reason.without_payload())));
+        }
+        self.farewell = Some(reason);
+    }
+
+    /// The members before and after this one.
+    pub(super) fn neighbours(&self) -> [Option<usize>; 2] {
+        let after = Some(self.index + 1).filter(|&after| after < self.size());
+        [self.index.checked_sub(1), after]
+    }
+
+    /// Gives every member the values of all, merged.
+    pub(super) fn spread<V>(
+        &self,
+        mut value: V,
+        encode: impl Fn(&V) -> Fallible<Body>,
+        decode: impl Fn(Body) -> Fallible<V>,
+        mut merge: impl FnMut(V, V) -> V,
+    ) -> Fallible<V> {
+        let receive = |member| decode(self.receive(member)?);
+        for &next in &self.moves {
+            match next {
+                Move::Give(member) => self.send(member, encode(&value)?),
+                Move::Merge(member) if member < self.index => {
+                    value = merge(receive(member)?, value)
+                }
+                Move::Merge(member) => value = merge(value, receive(member)?),
+                Move::Adopt(member) => value = receive(member)?,
+            }
+        }
+        Ok(value)
+    }
+
+    /// Gives every member the bodies of all, as one.
+    pub(super) fn pool(&self, own: Body) -> Fallible<Body> {
+        self.spread(own, |body| Ok(body.clone()), Ok, Body::chain)
+    }
+
+    pub(super) fn encode<T: Serialize + 'static>(&self, value: T) -> Fallible<Body> {
+        codec::encode(value, self.limit)
+    }
+
+    pub(super) fn send(&self, member: usize, part: Body) {
+        self.post(member, Note::Part(self.signature, part));
+    }
+
+    fn post(&self, member: usize, note: Note) {
+        let route = [self.index, member].map(|member| self.slot.members.place(member));
+        context::with_world(|world| desk::post(world, self.key, route, note));
+    }
+
+    pub(super) fn receive(&self, member: usize) -> Fallible<Body> {
+        let (members, from) = (&self.slot.members, self.slot.members.place(member));
+        let casualty = || {
+            let dead = context::with_world(|world| members.casualty(world))?;
+            Some(Note::Farewell(Box::new(Failure::dead_place(dead))))
+        };
+        match (self.slot.notes).wait_or(|notes| notes.get_mut(&from)?.pop_front(), casualty) {
+            Note::Part(signature, part) if signature == self.signature => Ok(part),
+            Note::Part(..) => Err(Box::new(breach(
+                from,
+                format!(
+                    "it called another collective than {} did, or on another type",
+                    here()
+                ),
+            ))),
+            Note::Farewell(reason) => Err(reason),
+        }
+    }
+}
+
+fn breach(place: Place, reason: String) -> Failure {
+    Failure::new(FailureKind::BrokenTeam, place, Some(reason), None)
+}
