@@ -11,7 +11,7 @@ use crate::common::*;
 use crate::tasks::{Do, Echo, Fussy, LIMIT, Make, builder, notes};
 
 /// Launches `program` under each protocol: in this process, and with the feature, on four ranks.
-fn anywhere(protocols: &[Protocol], program: fn(&Runtime, Protocol)) {
+pub fn anywhere(protocols: &[Protocol], program: fn(&Runtime, Protocol)) {
     static TURN: Mutex<()> = Mutex::new(());
     let launch = move |protocol| {
         let main = |runtime: &Runtime| {
@@ -29,7 +29,7 @@ fn anywhere(protocols: &[Protocol], program: fn(&Runtime, Protocol)) {
 }
 
 #[track_caller]
-fn assert_undeliverable<T>(result: Result<T, FinishError>, place: Place, parts: &[&str]) {
+pub fn assert_undeliverable<T>(result: Result<T, FinishError>, place: Place, parts: &[&str]) {
     let error = result.err().expect("the finish fails");
     let [failure] = error.failures() else {
         panic!("{error}");

@@ -6,7 +6,12 @@ mod common;
 mod tasks;
 
 mod anywhere;
+mod data;
+mod functions;
 mod in_process;
+mod rounds;
+mod rules;
+mod teams;
 
 #[cfg(feature = "mpi")]
 mod deaths;

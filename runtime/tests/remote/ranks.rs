@@ -4,8 +4,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use async_finish::{
-    Builder, Clock, Finish, PlaceLocal, Protocol, RemoteTask, Runtime, Scope, at, broadcast, call,
-    finish, finish_reduce, here, parallel, places, resilient_map, try_finish,
+    Builder, Clock, PlaceLocal, Protocol, RemoteTask, Runtime, at, broadcast, call, finish,
+    finish_reduce, here, parallel, places, resilient_map, try_finish,
 };
 
 use crate::common::*;
@@ -172,23 +172,11 @@ fn closures_do_not_leave_their_process() {
         refusal(&|| finish(|s| s.async_at(P1, |_| ())), &direct);
         refusal(&|| finish(|s| drop(s.future_at(P1, |_| ()))), &direct);
 
-        let indirect = ["send closures", "another process"];
+        let indirect = ["send closures", "another process", "`everywhere`"];
         refusal(&|| drop(broadcast(|| ())), &indirect);
         refusal(&|| drop(PlaceLocal::new(|| ())), &indirect);
         refusal(&|| drop(resilient_map(&[1], |_| ())), &indirect);
         refusal(&|| parallel(0..1).across_places().for_each(drop), &indirect);
-
-        for options in [Finish::new().limit(1), Finish::new().fail_fast()] {
-            let error = options.run(|s| s.send(P1, Do::Here)).unwrap_err();
-            assert_mentions(&error.to_string(), &["`limit` or `fail_fast`", "`call`"]);
-            let call_there = |s: &Scope| s.spawn(|_| _ = call(P1, Do::Here).unwrap());
-            options.run(call_there).unwrap();
-        }
-
-        let cancel = ["cannot cancel", "other ranks"];
-        refusal(&|| finish(|s| s.send(P1, Do::Cancel)), &cancel);
-        let too_late = Do::All(vec![Do::Here.sent_to(P1), Do::Cancel]);
-        refusal(&|| drop(finish(|s| too_late.clone().run(s))), &cancel);
     });
 }
 

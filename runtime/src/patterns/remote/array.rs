@@ -303,7 +303,7 @@ impl<T: Clone + Serialize + DeserializeOwned + 'static> LocalBlock<T> {
         team: &mut Team,
         width: usize,
     ) -> Result<(Vec<T>, Vec<T>), FinishError> {
-        let shortest = (self.layout.len / self.layout.blocks).max(1);
+        let shortest = self.layout.len / self.layout.blocks;
         team.halos(&self.slot.members, (self, shortest), width)
     }
 }

@@ -9,7 +9,7 @@ use crate::cluster::{Members, codec};
 
 impl Team {
     /// The up to `width` items on each side of this member's `block`, of an array that `holders` have.
-    /// `shortest` is the least length of a block that has an item after it.
+    /// `shortest` is the least length of a block.
     pub(in crate::patterns::remote) fn halos<T: Clone + Serialize + DeserializeOwned + 'static>(
         &mut self,
         holders: &Members,
@@ -23,7 +23,11 @@ impl Team {
             let [left, right] = team.neighbours();
             let (mut before, mut after): (Vec<T>, Vec<T>) = (Vec::new(), Vec::new());
             // A halo that is wider than a block takes several hops.
-            for _ in 0..width.div_ceil(shortest).min(team.size()) {
+            let hops = match shortest {
+                0 => team.size(),
+                _ => width.div_ceil(shortest).min(team.size()),
+            };
+            for _ in 0..hops {
                 if let Some(left) = left {
                     let edge = block.iter().chain(&after).take(width).cloned();
                     team.send(left, team.encode(Vec::from_iter(edge))?);
