@@ -26,10 +26,18 @@ fn ranks_need_a_launcher() {
 
 #[test]
 fn message_costs_compares_every_protocol_with_bare_mpi() {
-    let mut command = command(env!("CARGO_BIN_EXE_message-costs"), "--rounds 1 --batch 20");
+    let mut command = command(
+        env!("CARGO_BIN_EXE_message-costs"),
+        "--rounds 1 --batch 20 --long 64",
+    );
     command.args(["--", LAUNCHER, "-n", "2"]);
     let (table, _) = Run::of(command).outputs();
-    for part in ["| bare MPI |", "| optimistic |", "round trip: ", "stream: "] {
+    for part in [
+        "| bare MPI |",
+        "| optimistic |",
+        "| round trip |",
+        "| long all-reduce |",
+    ] {
         assert!(table.contains(part), "{part:?} in {table}");
     }
 }

@@ -1,12 +1,13 @@
-//! The same exchanges as blocking sends and receives of one `u64`, on one thread.
+//! The same exchanges as blocking calls of MPI, on one thread.
 
 use examples::console::Result;
-use mpi::traits::{Communicator, Destination, Source};
+use mpi::collective::SystemOperation;
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 
-use crate::{Costs, require_two, time};
+use crate::{Costs, require_two, time, time_all_reduces, time_echoes};
 
 /// Returns the costs at rank 0.
-pub fn measure(batch: u64) -> Result<Option<Costs>> {
+pub fn measure(batch: u64, kib: usize) -> Result<Option<Costs>> {
     let universe = mpi::initialize().ok_or("MPI is initialised already")?;
     let world = universe.world();
     require_two(world.size() as usize)?;
@@ -33,5 +34,21 @@ pub fn measure(batch: u64) -> Result<Option<Costs>> {
             }
         })
     });
-    Ok((world.rank() == 0).then_some([round_trip, out, back]))
+    let long = time_echoes(batch, kib, |mut numbers| {
+        for sender in [0, 1] {
+            match world.rank() == sender {
+                true => other.send(&numbers[..]),
+                false => _ = other.receive_into(&mut numbers[..]),
+            }
+        }
+        numbers
+    });
+    let mut sums = Vec::new();
+    let [short_sum, long_sum] = time_all_reduces(batch, kib, |ones| {
+        sums.resize(ones.len(), 0.0);
+        world.all_reduce_into(ones, &mut sums[..], SystemOperation::sum());
+        sums[ones.len() - 1]
+    });
+    let costs = [round_trip, out, back, long, long, short_sum, long_sum];
+    Ok((world.rank() == 0).then_some(costs))
 }

@@ -10,7 +10,7 @@ use std::fmt::Write;
 use std::num::NonZero;
 use std::process::{Command, ExitCode, Stdio};
 use std::time::Instant;
-use std::{env, iter};
+use std::{array, env, mem};
 
 use async_finish::Protocol;
 use clap::Parser;
@@ -18,13 +18,24 @@ use examples::console::{self, Progress, Result};
 
 const BARE: &str = "bare MPI";
 const SIDES: [&str; 5] = [BARE, "default", "spmd", "place0", "optimistic"];
-/// The most that a round trip and a streamed task may cost, as multiples of bare MPI's.
-const TARGETS: [(&str, f64); 2] = [("round trip", 5.0), ("stream", 1.0)];
+/// What is measured, with the most that it may cost as a multiple of bare MPI's time.
+const ROWS: [(&str, f64); 7] = [
+    ("round trip", 4.0),
+    ("stream from rank 0", 1.0),
+    ("stream to rank 0", 1.0),
+    ("long `Vec<f64>`", 2.0),
+    ("long `Vec<f64>` in a struct", 2.0),
+    ("all-reduce of 1 KiB", 5.0),
+    ("long all-reduce", 2.5),
+];
+const NUMBERS_PER_KIB: usize = 1024 / size_of::<f64>();
+/// A batch of long messages is this many times smaller than one of short ones.
+const LONG_SHARE: u64 = 1000;
 /// Set in a rank, to the side that it is to measure.
 const SIDE: &str = "MESSAGE_COSTS_SIDE";
 const BATCHES: usize = 9;
 
-/// Compares remote tasks with bare MPI on two ranks. The sides run in turn, and each figure is a
+/// Compares remote tasks and collectives with bare MPI on two ranks. The sides run in turn, and each figure is a
 /// median over the rounds.
 #[derive(Parser)]
 #[command(name = "message-costs")]
@@ -36,28 +47,32 @@ struct Flags {
     /// Round trips, or tasks of a stream, in each of a job's timed batches
     #[arg(long, default_value = "5000")]
     batch: NonZero<u64>,
+    /// The size of a long message, in KiB
+    #[arg(long, value_name = "KIB", default_value = "8192")]
+    long: NonZero<usize>,
     /// The command that starts a program on two ranks
     #[arg(last = true, required = true)]
     launcher: Vec<String>,
 }
 
-/// Nanoseconds for a round trip, for one item of a stream from rank 0, and for one of a stream to it.
-type Costs = [f64; 3];
+/// Nanoseconds for one operation of each of the rows.
+type Costs = [f64; ROWS.len()];
 
 fn main() -> ExitCode {
     let flags = Flags::parse();
     console::conclude(match env::var(SIDE) {
-        Ok(side) => take_part(&side, flags.batch.get()),
+        Ok(side) => take_part(&side, flags.batch.get(), flags.long.get()),
         Err(_) => compare(&flags),
     })
 }
 
-fn take_part(side: &str, batch: u64) -> Result {
+fn take_part(side: &str, batch: u64, kib: usize) -> Result {
     let costs = match side {
-        BARE => bare::measure(batch)?,
-        _ => Some(tasks::measure(side.parse::<Protocol>()?, batch)?),
+        BARE => bare::measure(batch, kib)?,
+        _ => Some(tasks::measure(side.parse::<Protocol>()?, batch, kib)?),
     };
-    costs.map_or(Ok(()), |[a, b, c]| console::print(format!("{a} {b} {c}\n")))
+    let line = |costs: Costs| costs.map(|cost| cost.to_string()).join(" ") + "\n";
+    costs.map(line).map_or(Ok(()), console::print)
 }
 
 fn compare(flags: &Flags) -> Result {
@@ -71,22 +86,23 @@ fn compare(flags: &Flags) -> Result {
         samples[index].push(run_job(flags, SIDES[index])?);
     }
     drop(progress);
-    let costs = samples.map(|jobs| [0, 1, 2].map(|i| median(jobs.iter().map(|costs| costs[i]))));
+    let costs: [Costs; SIDES.len()] =
+        samples.map(|jobs| array::from_fn(|row| median(jobs.iter().map(|costs| costs[row]))));
 
-    let mut text =
-        "| | Round trip, ns | Stream from rank 0, ns each | Stream to rank 0, ns each |\n\
-                    |---|--:|--:|--:|\n"
-            .to_owned();
-    for (side, [trip, out, back]) in iter::zip(SIDES, costs) {
-        writeln!(text, "| {side} | {trip:.0} | {out:.0} | {back:.0} |")?;
-    }
-    writeln!(text)?;
-    for (i, (name, most)) in TARGETS.into_iter().enumerate() {
-        let ratio = costs[1][i] / costs[0][i];
+    let mut text = format!(
+        "| ns | {} | default / bare | Target |\n|---|{}---|\n",
+        SIDES.join(" | "),
+        "--:|".repeat(SIDES.len() + 1)
+    );
+    for (row, (name, most)) in ROWS.into_iter().enumerate() {
+        let times = costs
+            .map(|side| console::grouped(side[row] as u64))
+            .join(" | ");
+        let ratio = costs[1][row] / costs[0][row];
         let verdict = if ratio <= most { "met" } else { "MISSED" };
         writeln!(
             text,
-            "{name}: {ratio:.2}x the time of bare MPI; the target of {most}x is {verdict}"
+            "| {name} | {times} | {ratio:.2} | {most}, {verdict} |"
         )?;
     }
     console::print(text)
@@ -118,6 +134,28 @@ fn time(items: u64, mut batch: impl FnMut()) -> f64 {
         batch();
         start.elapsed().as_nanos() as f64 / items as f64
     }))
+}
+
+/// The median time of an all-reduce of each length, given one that returns its last sum.
+fn time_all_reduces(batch: u64, kib: usize, mut all_reduce: impl FnMut(&[f64]) -> f64) -> [f64; 2] {
+    [(1, batch), (kib, batch.div_ceil(LONG_SHARE))].map(|(kib, batch)| {
+        let ones = vec![1.0; kib * NUMBERS_PER_KIB];
+        time(batch, || {
+            (0..batch).for_each(|_| assert_eq!(all_reduce(&ones), 2.0))
+        })
+    })
+}
+
+/// The median time that `kib` of numbers take one way, which `echo` sends there and back.
+fn time_echoes(batch: u64, kib: usize, mut echo: impl FnMut(Vec<f64>) -> Vec<f64>) -> f64 {
+    let batch = batch.div_ceil(LONG_SHARE);
+    let count = (0..kib * NUMBERS_PER_KIB).map(|n| n as f64);
+    let mut numbers = Vec::from_iter(count.clone());
+    let cost = time(2 * batch, || {
+        (0..batch).for_each(|_| numbers = echo(mem::take(&mut numbers)))
+    });
+    assert!(numbers.into_iter().eq(count));
+    cost
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
