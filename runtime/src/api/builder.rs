@@ -102,7 +102,8 @@ impl Builder {
     /// How many threads a place may use, with the stand-ins for those that wait or block.
     ///
     /// The default is 512. A place passes it only when most of them wait in `finish`, `join`,
-    /// `at` or for futures, and none runs, and then for a task that such waits may depend on.
+    /// `at` or for futures: at once for a task that is nested as deep as those waits, and slowly for
+    /// any other while they have lasted for seconds and none ends.
     ///
     /// # Examples
     ///

@@ -63,10 +63,10 @@ pub(super) const LOOKS_SILENT: u32 = 12;
 pub(super) const ACTIVE_PER_TURN: usize = 2;
 /// After how many looks with no task ending or computing a pool may be deadlocked: half a second.
 pub(super) const LOOKS_STILL: u32 = 125;
-/// After how many looks a stuck task may be waiting for a queued one, though others move: 2 s.
+/// After how many looks a stuck task or a wait may depend on a queued task, though others move: 2 s.
 pub(super) const LOOKS_LASTING: u32 = 500;
 /// The looks between two rationed stand-ins in the first case: about 35 a second, so that a pause
-/// of some seconds doesn't fill the cap.
+/// of some seconds doesn't fill the cap. Lasting waits pass the cap at the same rate.
 pub(super) const RATION_STILL: u32 = 7;
 /// In the second: 4 a second.
 pub(super) const RATION_LASTING: u32 = 60;

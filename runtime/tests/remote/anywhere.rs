@@ -8,7 +8,7 @@ use async_finish::{
 };
 
 use crate::common::*;
-use crate::tasks::{Do, Echo, Fussy, LIMIT, Make, builder, notes};
+use crate::tasks::{Do, Echo, Fussy, LIMIT, MEETING, Make, builder, notes};
 
 /// Launches `program` under each protocol: in this process, and with the feature, on four ranks.
 pub fn anywhere(protocols: &[Protocol], program: fn(&Runtime, Protocol)) {
@@ -66,6 +66,22 @@ fn a_finish_waits_for_tasks_that_go_everywhere() {
         finish(|s| s.send(P1, Do::Tree(5)));
         let counts = places().map(|place| notes(place).len());
         assert_eq!(Vec::from_iter(counts), [341, 342, 341, 341]);
+    });
+}
+
+/// The first 512 calls fill the caller's cap, and make up no meeting.
+#[test]
+fn calls_whose_tasks_meet_may_outnumber_the_cap() {
+    anywhere(&[Protocol::Default], |_, _| {
+        let hosts = [P1, P2, P3].repeat(MEETING);
+        finish(|s| {
+            for host in hosts {
+                s.spawn(move |_| {
+                    let visit = Do::All(vec![Do::Meet, Do::Here]);
+                    assert_eq!(call(host, visit).unwrap(), [host.index() as u64]);
+                });
+            }
+        });
     });
 }
 

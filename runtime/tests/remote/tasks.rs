@@ -1,7 +1,7 @@
 //! The tasks that the tests send.
 
 use std::panic;
-use std::sync::Mutex;
+use std::sync::{Barrier, Mutex};
 
 use async_finish::{
     Builder, Place, Protocol, RemoteTask, Runtime, Scope, call, finish_with, here, kill, places,
@@ -27,6 +27,11 @@ pub fn builder(protocol: Protocol) -> Builder {
 
 /// By the place that made them. In-process tests share this, so they take turns.
 static NOTES: Mutex<Vec<(Place, u64)>> = Mutex::new(Vec::new());
+
+/// How many tasks `Do::Meet` waits for.
+pub const MEETING: usize = 200;
+/// By place.
+static MEETINGS: [Barrier; 4] = [const { Barrier::new(MEETING) }; 4];
 
 /// Takes the notes that `place` has made, oldest first.
 pub fn notes(place: Place) -> Vec<u64> {
@@ -59,6 +64,8 @@ pub enum Do {
     AwaitDeath(Place),
     /// Waits for a note to be made here, and leaves it.
     AwaitNote,
+    /// Waits until `MEETING` tasks do so here.
+    Meet,
     #[cfg(feature = "mpi")]
     Raise(i32),
     #[cfg(feature = "mpi")]
@@ -138,6 +145,7 @@ impl RemoteTask for Do {
                 let notes = NOTES.lock().unwrap();
                 notes.iter().any(|&(place, _)| place == here())
             }),
+            Self::Meet => _ = async_finish::blocking(|| MEETINGS[here().index()].wait()),
             // SAFETY: the call takes no pointer, and the tests raise no signal that has a handler.
             #[cfg(feature = "mpi")]
             Self::Raise(signal) => assert_eq!(unsafe { libc::raise(signal) }, 0),

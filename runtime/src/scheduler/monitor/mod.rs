@@ -2,6 +2,7 @@
 
 mod blocked;
 mod ration;
+mod standstill;
 mod subject;
 mod watch;
 

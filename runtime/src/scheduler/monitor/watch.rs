@@ -5,6 +5,7 @@ use std::mem;
 
 use super::blocked::History;
 use super::ration::Ration;
+use super::standstill::Standstill;
 use super::subject::Subject;
 use crate::base::unwind;
 use crate::scheduler::pool::Pool;
@@ -16,6 +17,7 @@ pub(crate) struct Watch {
     /// By the member's `awake_since`, which no two threads or wakings share.
     threads: BTreeMap<u64, History>,
     ration: Ration,
+    standstill: Standstill,
     starved: Streak,
     /// Whether the last look poked the running threads for the inbox's sake.
     has_poked: bool,
@@ -57,6 +59,7 @@ impl Watch {
         let (refused, extra_turns) = (crew.refused, crew.extra_turns);
         let (is_held_back, is_pass_due) = (crew.is_held_back(), self.ration.is_due(pool, &crew));
         let stalled = (crew.is_stalled() && crew.is_at_cap()).then_some(crew.changes);
+        let (waits, cap) = (crew.waits_at_cap(), crew.cap());
         drop(crew);
 
         self.feed_inbox(pool, &subjects, extra_turns);
@@ -68,6 +71,9 @@ impl Watch {
         }
         if is_pass_due && pool.has_work() {
             pool.grant_pass();
+        }
+        if let excess @ 1.. = self.standstill.allowance(&waits, cap) {
+            pool.pass_cap(excess);
         }
         if refused {
             pool.update_and_notify(|crew| crew.refused = false);
@@ -130,8 +136,8 @@ impl Watch {
             self.has_warned = true;
             let threads = pool.crew().engaged();
             unwind::warn(format_args!(
-                "all {} threads of {} are blocked, and its queued tasks cannot start until one \
-                 resumes; if they wait for those tasks, raise `max_threads_per_place`",
+                "all {} threads of {} are blocked, and hold up its queued tasks; if they wait for \
+                 those tasks, raise `max_threads_per_place`",
                 threads, pool.place,
             ));
         }

@@ -61,6 +61,21 @@ impl Pool {
         self.update_and_notify(|crew| crew.passes = crew.passes.max(1));
     }
 
+    /// Calls a thread for any queued task, unless `excess` of them are beyond the cap already.
+    pub(crate) fn pass_cap(&self, excess: usize) {
+        if !self.crew().has_room_past_cap(excess) || !self.has_work() {
+            return;
+        }
+        self.sweep();
+        let mut summons = Summons::default();
+        self.update(|crew| {
+            if crew.has_room_past_cap(excess) && self.inbox.has(Want::Any) {
+                self.call_to_run(Want::Any, crew, &mut summons);
+            }
+        });
+        summons.deliver();
+    }
+
     /// Calls a thread for a task of `lane`, even if the pool is held back.
     pub(crate) fn call_for(&self, lane: Lane) {
         let (mut summons, want) = (Summons::default(), Want::Of(lane));

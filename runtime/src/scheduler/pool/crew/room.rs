@@ -10,6 +10,10 @@ impl Crew {
         self.threads - self.idle.len() - self.starting
     }
 
+    pub(crate) fn cap(&self) -> usize {
+        self.cap
+    }
+
     pub(crate) fn is_at_cap(&self) -> bool {
         self.engaged() >= self.cap
     }
@@ -121,6 +125,23 @@ impl Crew {
             (count + 1, wait.depth.max(depth))
         });
         (2 * count > self.engaged()).then_some(depth)
+    }
+
+    /// The waits of pool threads, each as its member's `since`, if the pool is at its cap.
+    pub(crate) fn waits_at_cap(&self) -> Vec<u64> {
+        if !self.is_at_cap() {
+            return Vec::new();
+        }
+        let waiters = self.waits().map(|(index, _)| &self.members[&index]);
+        let pool_threads = waiters.filter(|member| !member.guest);
+        pool_threads.map(|member| member.since).collect()
+    }
+
+    /// Whether one more thread may work, if waiters may push the pool `excess` past its cap.
+    pub(crate) fn has_room_past_cap(&self, excess: usize) -> bool {
+        self.has_free_turn()
+            && self.engaged() < self.cap.saturating_add(excess)
+            && self.depth_of_waits().is_some()
     }
 
     /// Makes room for one thread more than are in use now, whatever those go on to do.
