@@ -194,7 +194,8 @@ pub(crate) fn decode_with<T>(
     match decoder.is_empty() {
         true => Ok(value),
         false => Err(undecodable::<T>(
-            "its `Deserialize` read less than its `Serialize` wrote",
+            "its `Deserialize` read less than its `Serialize` wrote, as can happen with \
+             `#[serde(skip_deserializing)]` or `#[serde(skip_serializing_if)]`",
         )),
     }
 }
@@ -207,17 +208,40 @@ fn undecodable<T>(cause: &str) -> Box<Failure> {
 /// Says what the user can do something about. postcard keeps no text of a custom error.
 #[cold]
 fn explain(error: &Error) -> String {
+    // Fields have no names on the wire, so all that follows a missing one is misread.
+    const SKIPPED: &str = "as happens when `#[serde(skip_serializing_if)]` leaves a field out";
     match error {
-        Error::SerdeSerCustom => "its `Serialize` returned an error",
-        Error::SerdeDeCustom => "its `Deserialize` returned an error",
-        Error::DeserializeUnexpectedEnd => "its `Deserialize` read more than its `Serialize` wrote",
-        Error::SerializeSeqLengthUnknown => {
-            "it has a sequence or map of unknown length, as `#[serde(flatten)]` makes"
+        Error::SerdeSerCustom => {
+            "its `Serialize` returned an error, as `#[serde(tag)]` does for a variant that holds \
+             no struct or map"
+                .to_owned()
         }
-        Error::WontImplement => "it needs a self-describing format, as `#[serde(untagged)]` does",
-        other => return other.to_string(),
+        Error::SerializeSeqLengthUnknown => {
+            "it has a sequence or map of unknown length, as `#[serde(flatten)]` makes".to_owned()
+        }
+        Error::WontImplement => {
+            "it needs a self-describing format, as `#[serde(tag)]` (with or without `content`), \
+             `#[serde(untagged)]`, `#[serde(flatten)]` and `serde_json::Value` do; use a plain \
+             enum or struct, or send JSON as a string"
+                .to_owned()
+        }
+        Error::SerdeDeCustom => format!(
+            "its `Deserialize` returned an error, of its own accord or on misreading the bytes, \
+             {SKIPPED}"
+        ),
+        Error::DeserializeUnexpectedEnd => {
+            format!("its `Deserialize` read more than its `Serialize` wrote, {SKIPPED}")
+        }
+        Error::DeserializeBadBool
+        | Error::DeserializeBadChar
+        | Error::DeserializeBadEnum
+        | Error::DeserializeBadOption
+        | Error::DeserializeBadUtf8
+        | Error::DeserializeBadVarint => {
+            format!("its `Deserialize` misread what its `Serialize` wrote ({error}), {SKIPPED}")
+        }
+        other => other.to_string(),
     }
-    .to_owned()
 }
 
 /// The failure of a `T` at the calling thread's place.
