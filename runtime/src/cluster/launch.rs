@@ -1,12 +1,8 @@
 //! Starting a program on whatever places it was given: the ranks of a job, or threads.
 
-use std::env;
-
+use super::launcher::Launcher;
 use crate::api::{Builder, Runtime};
 use crate::base::build_error::BuildError;
-
-/// What launchers set for a rank: Open MPI's, those that speak PMIx, and those that speak PMI.
-const LAUNCHERS: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"];
 
 impl Builder {
     /// Starts a runtime, runs `main` at its place 0, and shuts it down.
@@ -14,7 +10,8 @@ impl Builder {
     /// Under `mpirun` or `srun` each rank is one place, whatever [`places`](Self::places) says.
     /// Every rank calls this with the same tasks and settings. Rank 0 runs `main`, while the others
     /// serve [`RemoteTask`](crate::RemoteTask)s and then exit, so only rank 0 returns. With no
-    /// launcher, the places are in this process, and MPI is never touched.
+    /// launcher, the places are in this process, and MPI is never touched. On Linux, the same goes
+    /// for a process that a rank starts once it has called this.
     ///
     /// A process also exits, with status 1 and a line on stderr, if its rank is declared dead, if
     /// rank 0 falls silent, or if any rank dies and the runtime's protocol is not a resilient one.
@@ -24,6 +21,9 @@ impl Builder {
     /// As [`build`](Self::build). Under a launcher, also at every rank: if the `mpi` feature is off,
     /// the process has initialised MPI before, the ranks differ in their tasks, protocol, size limit
     /// or time-out, or [`latency`](Self::latency) or [`pin_places`](Self::pin_places) is set.
+    ///
+    /// Also where each of several processes would run alone: under the launcher of another MPI
+    /// library, and in a Slurm step with no MPI set up.
     ///
     /// # Panics
     ///
@@ -42,15 +42,15 @@ impl Builder {
     /// # Ok::<(), async_finish::BuildError>(())
     /// ```
     pub fn launch<R>(self, main: impl FnOnce(&Runtime) -> R) -> Result<R, BuildError> {
-        match LAUNCHERS.iter().find(|name| env::var_os(name).is_some()) {
+        match Launcher::find()? {
             None => {
                 let runtime = self.build()?;
                 Ok(runtime.run(|| main(&runtime)))
             }
             #[cfg(feature = "mpi")]
-            Some(_) => super::mpi::launch(self, main),
+            Some(launcher) => super::mpi::launch(self, launcher, main),
             #[cfg(not(feature = "mpi"))]
-            Some(variable) => Err(BuildError::invalid(format!(
+            Some(Launcher { variable }) => Err(BuildError::invalid(format!(
                 "an MPI launcher started this program ({variable} is set), but it was built \
                  without the `mpi` feature of async-finish"
             ))),

@@ -10,6 +10,8 @@ pub(crate) mod desk;
 mod dispatch;
 mod function;
 mod launch;
+mod launcher;
+mod mark;
 mod members;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -40,8 +42,8 @@ use crate::places::World;
 /// [register](crate::Builder::register) it, and then [send](Scope::send) or [`call`] it.
 ///
 /// Tasks and their values are encoded with [postcard], which does not describe its data. So a type
-/// that needs that, as `serde_json::Value` and serde's `tag`, `untagged` and `flatten` do, cannot
-/// travel.
+/// that needs that cannot travel: `serde_json::Value`, and any that uses serde's `tag`, `untagged`,
+/// `flatten` or `skip_serializing_if`.
 ///
 /// # Examples
 ///

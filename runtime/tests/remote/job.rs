@@ -1,7 +1,7 @@
 //! Running a test as an MPI job: the test binary again at each rank, with only that test selected.
 
 use std::process::{self, Command};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{env, fs};
 
 use async_finish::Protocol;
@@ -10,7 +10,7 @@ use crate::common::process::Outcome;
 use crate::common::{eventually, test_name};
 
 /// Keeps the job on this host, and ends it at a deadline.
-const LAUNCHER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/mpirun-local");
+pub const LAUNCHER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/mpirun-local");
 /// Set in a rank.
 const PROTOCOL: &str = "ASYNC_FINISH_TEST_PROTOCOL";
 const PID: &str = "<pid ";
@@ -25,7 +25,19 @@ pub struct Job {
 
 /// This process's rank, before `launch` can tell.
 pub fn rank() -> usize {
-    env::var("OMPI_COMM_WORLD_RANK").unwrap().parse().unwrap()
+    let rank = env::var("OMPI_COMM_WORLD_RANK").or_else(|_| env::var("PMI_RANK"));
+    rank.unwrap().parse().unwrap()
+}
+
+/// Whether the tests are built with MPICH rather than Open MPI.
+pub fn is_mpich() -> bool {
+    mpi::environment::library_version().is_ok_and(|version| version.starts_with("MPICH"))
+}
+
+/// Ranks poll, so two jobs at once would slow each other down.
+pub fn take_turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn is_gone(pid: &str) -> bool {
@@ -59,9 +71,7 @@ impl Job {
             process::exit(0);
         }
 
-        // Ranks poll, so two jobs at once would slow each other down.
-        static TURN: Mutex<()> = Mutex::new(());
-        let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = take_turn();
         let recovery = self.recovery.unwrap_or(protocol.is_resilient());
         let output = Command::new(LAUNCHER)
             .args(["-n", &self.ranks.to_string()])

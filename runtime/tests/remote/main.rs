@@ -9,6 +9,7 @@ mod anywhere;
 mod data;
 mod functions;
 mod in_process;
+mod launching;
 mod rounds;
 mod rules;
 mod teams;

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use std::{mem, process};
 
 use mpi::Threading;
-use mpi::topology::SimpleCommunicator;
+use mpi::topology::{Communicator, SimpleCommunicator};
 
 use super::link::Link;
 use super::progress::Pulse;
@@ -22,6 +22,7 @@ use crate::base::build_error::BuildError;
 use crate::base::sync;
 use crate::base::unwind::{self, AbortOnUnwind};
 use crate::cluster::Settings;
+use crate::cluster::launcher::Launcher;
 use crate::places::World;
 
 const STACK_SIZE: usize = 8 << 20;
@@ -30,8 +31,9 @@ const STACK_SIZE: usize = 8 << 20;
 const FINALIZE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Joins the job. Runs `main` at rank 0, and exits at the others when that is over.
-pub(crate) fn launch<R>(
+pub(in crate::cluster) fn launch<R>(
     builder: Builder,
+    launcher: Launcher,
     main: impl FnOnce(&Runtime) -> R,
 ) -> Result<R, BuildError> {
     let patience = Settings::of(&builder.config).timeout.max(FINALIZE_PATIENCE);
@@ -41,7 +43,7 @@ pub(crate) fn launch<R>(
     let (finalizing, finalized) = mpsc::channel::<()>();
     sync::spawn("finish-mpi".into(), STACK_SIZE, move || {
         let guard = AbortOnUnwind;
-        take_part(builder, start);
+        take_part(builder, &launcher, start);
         guard.disarm();
         drop(finalizing);
     })
@@ -87,13 +89,17 @@ fn lead<R>(runtime: &Runtime, main: impl FnOnce(&Runtime) -> R) -> std::thread::
 }
 
 /// The body of the progress thread.
-fn take_part(builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
+fn take_part(builder: Builder, launcher: &Launcher, start: Sender<Result<Runtime, BuildError>>) {
     let refuse = |problem: &str| _ = start.send(Err(BuildError::invalid(problem.to_owned())));
+    launcher.claim_rank();
     let Some((universe, threading)) = mpi::initialize_with_threading(Threading::Serialized) else {
         return refuse("MPI has been initialised before; a process can launch only once");
     };
     if threading < Threading::Serialized {
         return refuse("this MPI library cannot be called from more than one thread");
+    }
+    if let Err(problem) = launcher.check_size(universe.world().size()) {
+        return refuse(&problem);
     }
     serve(&universe.world(), builder, start);
 }
