@@ -19,6 +19,17 @@ jobs:
       - uses: actions/checkout@v4
       - run: bash .ci/run
 
+  mpich:
+    runs-on: ubuntu-latest
+    # The MPICH of Ubuntu 24.04 doesn't understand its own launcher.
+    container: rust:bookworm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: apt-get update -qq
+      - run: apt-get install -y -qq --no-install-recommends mpich libmpich-dev libclang-dev
+      - run: scripts/test-mpi --mpich
+
   minimum-rust:
     runs-on: ubuntu-latest
     steps:

@@ -9,7 +9,7 @@ use async_finish::{
 use libc::{SIGKILL, SIGSTOP};
 
 use crate::common::*;
-use crate::job::{Job, RETURNED};
+use crate::job::{Job, RETURNED, is_mpich};
 use crate::tasks::{Do, Echo, LIMIT, builder, notes};
 
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -165,7 +165,9 @@ fn without_resilience_a_stopped_rank_fails_the_job() {
 
 #[test]
 fn without_resilience_a_killed_rank_fails_the_job() {
-    assert!(!ends_with_an_error(Job::on(3), P2, SIGKILL, "rank 2"));
+    // The launcher ends this job, and MPICH's names no rank.
+    let reason = if is_mpich() { "signal 9" } else { "rank 2" };
+    assert!(!ends_with_an_error(Job::on(3), P2, SIGKILL, reason));
 }
 
 #[test]
