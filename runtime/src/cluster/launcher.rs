@@ -82,20 +82,16 @@ impl Launcher {
 #[cfg(feature = "mpi")]
 fn company() -> Option<(&'static str, u64)> {
     let with_value = |name| Some((name, number(name)?));
+    let above = |name, least| with_value(name).filter(|&(_, value)| value > least);
     // Launchers nest, and leave the outer one's variables in place. So a size of one is believed.
-    match SIZES
-        .into_iter()
-        .filter_map(with_value)
-        .min_by_key(|&(_, size)| size)
-    {
-        Some((name, size)) => (size > 1).then_some((name, size)),
-        None => (tasks_in_step().map(|tasks| (STEP_SIZE, tasks))).or_else(|| {
-            RANKS
-                .into_iter()
-                .filter_map(with_value)
-                .find(|&(_, rank)| rank > 0)
-        }),
+    let sizes = SIZES.into_iter().filter_map(with_value);
+    if let Some((name, _)) = sizes.min_by_key(|&(_, size)| size) {
+        return above(name, 1);
     }
+    // Neither `srun --mpi=pmix` nor MPICH's `-pmi-port` gives a size.
+    (tasks_in_step().map(|tasks| (STEP_SIZE, tasks)))
+        .or_else(|| above("MPI_LOCALNRANKS", 1))
+        .or_else(|| RANKS.into_iter().find_map(|name| above(name, 0)))
 }
 
 /// How many tasks of a Slurm step run this program, if several do.

@@ -133,6 +133,15 @@ mod with_mpi {
     }
 
     #[test]
+    fn a_foreign_launcher_that_gives_no_size_is_refused() {
+        let rank = if is_mpich() { "PMIX_RANK" } else { "PMI_ID" };
+        for sign in ["SLURM_STEP_NUM_TASKS", "MPI_LOCALNRANKS", rank] {
+            let report = report_with(&[&OFFLINE, &[(rank, "0"), (sign, "2")]]);
+            assert_mentions(&report, &["refused", sign, "would run alone"]);
+        }
+    }
+
+    #[test]
     fn a_job_of_one_rank_starts_inside_a_larger_step() {
         let _turn = take_turn();
         let step = "SLURM_STEP_NUM_TASKS=2";
