@@ -72,7 +72,7 @@ fn a_finish_waits_for_tasks_that_go_everywhere() {
 /// The first 512 calls fill the caller's cap, and make up no meeting.
 #[test]
 fn calls_whose_tasks_meet_may_outnumber_the_cap() {
-    anywhere(&[Protocol::Default], |_, _| {
+    let program = |_: &Runtime| {
         let hosts = [P1, P2, P3].repeat(MEETING);
         finish(|s| {
             for host in hosts {
@@ -82,7 +82,13 @@ fn calls_whose_tasks_meet_may_outnumber_the_cap() {
                 });
             }
         });
-    });
+    };
+    // It takes seconds, so each build runs it in one way.
+    let launch = move |protocol| builder(protocol).launch(program).unwrap();
+    #[cfg(feature = "mpi")]
+    crate::job::Job::on(4).passes(&[Protocol::Default], launch);
+    #[cfg(not(feature = "mpi"))]
+    with_deadline(move || launch(Protocol::Default));
 }
 
 #[test]
