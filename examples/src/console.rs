@@ -33,7 +33,7 @@ pub fn conclude(result: Result) -> ExitCode {
 }
 
 /// Writes to stderr. If that fails there is nowhere left to say so.
-fn notify(text: &str) {
+pub fn notify(text: &str) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 

@@ -75,6 +75,29 @@ impl Run {
         );
         self.stderr
     }
+
+    /// Asserts that the program exited with `code`, and returns its stdout and its stderr.
+    #[track_caller]
+    pub fn exited(self, code: i32) -> (String, String) {
+        assert!(self.status.code() == Some(code), "{self:?}");
+        (self.stdout, self.stderr)
+    }
+}
+
+/// Asserts that exactly one line of `stdout` starts with `result`, and returns it.
+#[track_caller]
+pub fn result_line(stdout: &str) -> &str {
+    let lines = Vec::from_iter(stdout.lines().filter(|line| line.starts_with("result")));
+    assert_eq!(lines.len(), 1, "{stdout}");
+    lines[0]
+}
+
+/// As [`command`], with a stdout whose reader has gone away.
+pub fn unheard(program: &str, flags: &str) -> Command {
+    let (_, writer) = io::pipe().expect("a pipe can be made");
+    let mut command = command(program, flags);
+    command.stdout(writer);
+    command
 }
 
 fn read(pipe: Option<impl Read + Send + 'static>) -> thread::JoinHandle<String> {

@@ -1,6 +1,6 @@
 //! Runs the `heat` program as a user would. It fails by itself if it differs from a serial run.
 
-use examples::testing::{Run, command};
+use examples::testing::{Run, command, result_line, unheard};
 
 fn heat(flags: &str) -> Run {
     Run::of(command(env!("CARGO_BIN_EXE_heat"), flags))
@@ -48,4 +48,28 @@ fn bad_arguments_are_named() {
         let error = heat(flags).failure(status);
         assert!(error.contains(complaint), "{error}");
     }
+}
+
+#[test]
+fn the_result_line_comes_last_under_every_protocol() {
+    for protocol in ["default", "spmd", "place0", "optimistic"] {
+        let flags = format!("--cells 2 --steps 2 --places 2 --protocol {protocol}");
+        assert_eq!(
+            heat(&flags).success(),
+            "mean temperature 21.875000; every cell equals the serial run's\n\
+             result cells=2 steps=2 mean=21.875\n"
+        );
+    }
+}
+
+#[test]
+fn a_block_may_be_too_large_to_travel() {
+    let text = heat("--cells 10000000 --steps 1 --places 1").success();
+    let expected = "result cells=10000000 steps=1 mean=0.0000025";
+    assert_eq!(result_line(&text), expected);
+}
+
+#[test]
+fn a_closed_stdout_is_no_error() {
+    Run::of(unheard(env!("CARGO_BIN_EXE_heat"), "--cells 9 --steps 1")).success();
 }

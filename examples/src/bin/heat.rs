@@ -1,14 +1,11 @@
-//! A heat stencil in SPMD style: one task per place, its strip in a `PlaceLocal`, and a `Clock`
-//! to keep them in step.
+//! A heat stencil in SPMD style: the rod is a `BlockArray`, and a `Team` of one task per place
+//! trades the edges of its blocks.
 
-use std::error::Error;
 use std::process::ExitCode;
-use std::sync::Mutex;
 
-use async_finish::{
-    Clock, FinishError, Place, PlaceLocal, Protocol, Runtime, at, finish_with, here, places,
-};
+use async_finish::{BlockArray, FinishError, Team, call, everywhere, places, remote};
 use clap::{Parser, value_parser};
+use examples::{console, launch};
 
 /// Warms a cold rod from one end, across several places, and checks it against a serial run.
 #[derive(Parser)]
@@ -23,74 +20,63 @@ struct Cli {
     #[arg(long, value_name = "N", default_value_t = 1000)]
     steps: u32,
 
-    /// How many places share the rod
-    #[arg(long, value_name = "N", default_value_t = 4)]
-    places: usize,
+    #[command(flatten)]
+    runtime: launch::Flags,
 }
 
 /// The temperatures at which the two ends are held.
 const HOT: f64 = 100.0;
 const COLD: f64 = 0.0;
 
-type Strips = PlaceLocal<Mutex<Vec<f64>>>;
+/// The most cells that travel at once. A whole block may be over the limit on a value's size.
+const PIECE: usize = 1 << 20;
 
 fn main() -> ExitCode {
-    if let Err(error) = run(Cli::parse()) {
-        eprintln!("heat: {error}");
+    if let Err(error) = run(launch::parse()) {
+        console::notify(&format!("heat: {error}\n"));
         return ExitCode::FAILURE;
     }
     ExitCode::SUCCESS
 }
 
-fn run(cli: Cli) -> Result<(), Box<dyn Error>> {
-    let cells = cli.cells as usize;
-    if cli.places > cells {
-        return Err(format!("--places is {}, but --cells is only {cells}", cli.places).into());
+fn run(cli: Cli) -> console::Result {
+    let (cells, steps) = (cli.cells as usize, cli.steps);
+    let mean = cli.runtime.builder().launch(|_| simulate(cells, steps))??;
+    console::print(format_args!(
+        "mean temperature {mean:.6}; every cell equals the serial run's\n\
+         result cells={cells} steps={steps} mean={mean}\n"
+    ))
+}
+
+/// Returns the rod's mean temperature at the end.
+fn simulate(cells: usize, steps: u32) -> console::Result<f64> {
+    let places = places().len();
+    if places > cells {
+        return Err(format!("--places is {places}, but --cells is only {cells}").into());
     }
-    let runtime = Runtime::builder().places(cli.places).build()?;
-    let rod = runtime.run(|| simulate(cells, cli.steps))?;
+    let rod = BlockArray::new(cells);
+    everywhere(warm::task(*rod, steps)).run()?;
 
     let mut serial = vec![COLD; cells];
-    (0..cli.steps).for_each(|_| step(HOT, &mut serial, COLD));
-    if rod != serial {
+    (0..steps).for_each(|_| step(HOT, &mut serial, COLD));
+    if !equals(*rod, &serial)? {
         return Err("the result differs from the serial run's".into());
     }
-    let mean = rod.iter().sum::<f64>() / cells as f64;
-    println!("mean temperature {mean:.6}; every cell equals the serial run's");
-    Ok(())
+    Ok(serial.iter().sum::<f64>() / cells as f64)
 }
 
-fn simulate(cells: usize, steps: u32) -> Result<Vec<f64>, FinishError> {
-    let strips = PlaceLocal::new(|| {
-        let length = (cells + here().index()) / places().len();
-        Mutex::new(vec![COLD; length])
-    });
-    finish_with(Protocol::Spmd, |s| {
-        // Dropped when the body ends, so the tasks don't wait for it.
-        let clock = Clock::new();
-        for place in places() {
-            let (strips, clock) = (&strips, clock.register());
-            s.async_at(place, move |_| simulate_strip(strips, clock, steps));
-        }
-    })?;
-    let strips = strips.into_values().map(|(_, strip)| strip);
-    Ok(strips
-        .flat_map(|strip| strip.into_inner().unwrap())
-        .collect())
-}
-
-fn simulate_strip(strips: &Strips, mut clock: Clock, steps: u32) {
-    let strip = || strips.get().lock().unwrap();
-    let before = here().index().checked_sub(1).map(Place::new);
-    let after = places().nth(here().index() + 1);
+/// Takes this place's block through every step. It waits only for its two neighbours.
+#[remote]
+fn warm(team: &mut Team, rod: BlockArray<f64>, steps: u32) -> Result<(), FinishError> {
+    let mut block = rod.block();
+    block.fill(COLD);
     for _ in 0..steps {
-        // SPMD forbids this task to spawn elsewhere, but `at` is a finish of its own.
-        let left = before.and_then(|place| at(place, || strip().last().copied()));
-        let right = after.and_then(|place| at(place, || strip().first().copied()));
-        clock.advance(); // Every place has read its neighbours' edges.
-        step(left.unwrap_or(HOT), &mut strip(), right.unwrap_or(COLD));
-        clock.advance(); // Every place has its new values.
+        let (before, after) = block.exchange_halos(team, 1)?;
+        let left = before.first().copied().unwrap_or(HOT);
+        let right = after.first().copied().unwrap_or(COLD);
+        step(left, &mut block, right);
     }
+    Ok(())
 }
 
 /// Moves `cells` one step on, given the temperatures just outside them.
@@ -100,4 +86,24 @@ fn step(mut left: f64, cells: &mut [f64], outside_right: f64) {
         cells[i] = (left + 2.0 * old + right) / 4.0;
         left = old;
     }
+}
+
+/// Compares every cell, fetching the rod a piece at a time.
+fn equals(rod: BlockArray<f64>, expected: &[f64]) -> Result<bool, FinishError> {
+    let mut start = 0;
+    while start < rod.len() {
+        let piece = call(rod.place_of(start), piece_from::task(rod, start))?;
+        if !expected[start..].starts_with(&piece) {
+            return Ok(false);
+        }
+        start += piece.len();
+    }
+    Ok(true)
+}
+
+#[remote]
+fn piece_from(rod: BlockArray<f64>, start: usize) -> Vec<f64> {
+    let block = rod.block();
+    let rest = &block[start - block.range().start..];
+    rest[..rest.len().min(PIECE)].to_vec()
 }
