@@ -58,7 +58,7 @@ pub fn at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> R {
 pub fn try_at<R: Send>(place: Place, f: impl FnOnce() -> R + Send) -> Result<R, FinishError> {
     let turn = Turn::take();
     // A bad place is the caller's mistake, not a failure of the call.
-    World::of(turn.worker()).site(place);
+    World::of(turn.worker()).check_place(place);
 
     let mut value = None;
     match try_finish(|s| s.async_at(place, |_| value = Some(Guarded::new(f())))) {

@@ -237,8 +237,7 @@ impl<'s> Scope<'s> {
             return false;
         }
         let world = self.world();
-        // Panics if there is no such place.
-        world.site(target);
+        world.check_place(target);
         if driver::is_confined(world, group) {
             // Recorded first, so that catching the unwind doesn't lose it.
             self.frame

@@ -1,6 +1,8 @@
 //! Vectors of plain numbers, which travel as they lie in memory rather than through serde.
 
 use std::any::Any;
+#[cfg(feature = "mpi")]
+use std::ptr;
 
 use bytemuck::allocation::{cast_vec, pod_collect_to_vec};
 use serde::de::Error;
@@ -109,6 +111,49 @@ impl Block {
             8 => Some(Self::Eight(pod_collect_to_vec(bytes))),
             _ => None,
         }
+    }
+}
+
+/// Evaluates `$body` with `$numbers` bound to the block's vector, whatever its width.
+#[cfg(feature = "mpi")]
+macro_rules! with_numbers {
+    ($block:expr, $numbers:ident => $body:expr) => {
+        match $block {
+            Block::One($numbers) => $body,
+            Block::Two($numbers) => $body,
+            Block::Four($numbers) => $body,
+            Block::Eight($numbers) => $body,
+        }
+    };
+}
+
+/// Filling a block in place.
+#[cfg(feature = "mpi")]
+impl Block {
+    /// An empty block with room for `size` bytes. The width is one that a block can have.
+    pub(crate) fn with_room(width: u8, size: usize) -> Self {
+        let mut block = Self::from_bytes(width, &[]).expect("the width is a block's");
+        with_numbers!(&mut block, numbers => numbers.reserve_exact(size.div_ceil(width.into())));
+        block
+    }
+
+    /// The memory after the numbers. Moving the block leaves it where it is.
+    pub(crate) fn room(&mut self) -> *mut [u8] {
+        with_numbers!(self, numbers => {
+            let room = numbers.spare_capacity_mut();
+            ptr::slice_from_raw_parts_mut(room.as_mut_ptr().cast(), size_of_val(room))
+        })
+    }
+
+    /// Adds the numbers that are in the first `size` bytes of the room.
+    ///
+    /// # Safety
+    ///
+    /// Those bytes have been written.
+    pub(crate) unsafe fn grow(&mut self, size: usize) {
+        let length = (self.bytes().len() + size) / usize::from(self.width());
+        // SAFETY: the new numbers are within the capacity and written, and any bits are a number.
+        with_numbers!(self, numbers => unsafe { numbers.set_len(length) });
     }
 }
 

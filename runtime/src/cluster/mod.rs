@@ -179,7 +179,7 @@ pub fn call<T: RemoteTask>(place: Place, task: T) -> Result<T::Output, FinishErr
     let turn = Turn::take();
     // A bad place is the caller's mistake, not a failure of the call.
     let world = World::of(turn.worker());
-    world.site(place);
+    world.check_place(place);
 
     let settings = Settings::of(&world.config);
     let answer = ask(world, place, |blank| blank.fill(settings, task))?;

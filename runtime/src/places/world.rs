@@ -1,8 +1,9 @@
 //! The state that all of a runtime's threads share, and its life cycle.
 
 use std::any::Any;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
-use std::{io, mem, ptr, slice};
+use std::{io, mem, ptr};
 
 use crossbeam_utils::CachePadded;
 
@@ -13,7 +14,7 @@ use super::transport::{Mailbox, Transport};
 use crate::base::config::Config;
 use crate::base::os::Process;
 use crate::base::place::Place;
-use crate::base::sync::{self, JoinHandle, Mutex};
+use crate::base::sync::{self, AtomicBool, JoinHandle, Mutex};
 use crate::scheduler::{Group, Host, Monitor, Pool, Trade, Worker};
 
 pub(crate) struct World {
@@ -22,8 +23,12 @@ pub(crate) struct World {
     pub(crate) transport: Box<dyn Transport>,
     pub(crate) deaths: Deaths,
     pub(crate) jobs: Jobs,
-    /// That of a place in another process only says whether it is dead.
+    /// Those of the places in this process, from `first_site` on: all of them, or one rank's.
     sites: Box<[Site]>,
+    first_site: usize,
+    /// Whether each rank is dead, if the places are ranks. Set under the transport's lock, and a
+    /// thread that hasn't seen it yet is one that the death hasn't reached.
+    dead_ranks: Box<[AtomicBool]>,
     monitor: Arc<Monitor>,
     /// The threads of the monitor and of the transport.
     services: Mutex<Vec<JoinHandle<()>>>,
@@ -50,8 +55,14 @@ impl World {
     /// A world with no threads yet.
     pub(crate) fn new(config: Config, transport: Box<dyn Transport>) -> Arc<Self> {
         let monitor = Arc::new(Monitor::new());
+        let (local, ranks) = match config.rank {
+            Some(rank) => (rank.index()..rank.index() + 1, config.places),
+            None => (0..config.places, 0),
+        };
         Arc::<Self>::new_cyclic(|world| Self {
-            sites: (0..config.places)
+            first_site: local.start,
+            dead_ranks: (0..ranks).map(|_| AtomicBool::new(false)).collect(),
+            sites: local
                 .map(Place::new)
                 .map(|place| Site {
                     // SAFETY: the pool is a part of the world, and nothing uses it in here.
@@ -102,19 +113,33 @@ impl World {
     /// If there is no such place.
     #[inline]
     #[track_caller]
-    pub(crate) fn site(&self, place: Place) -> &Site {
-        match self.sites.get(place.index()) {
-            Some(site) => site,
-            None => place.out_of_range(self.sites.len()),
+    pub(crate) fn check_place(&self, place: Place) {
+        if place.index() >= self.config.places {
+            place.out_of_range(self.config.places);
         }
+    }
+
+    #[inline]
+    fn local_site(&self, place: Place) -> Option<&Site> {
+        self.sites.get(place.index().wrapping_sub(self.first_site))
+    }
+
+    /// # Panics
+    ///
+    /// If there is no such place in this process.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn site(&self, place: Place) -> &Site {
+        let Some(site) = self.local_site(place) else {
+            self.check_place(place);
+            unreachable!("a place in another process has no site here");
+        };
+        site
     }
 
     /// The sites of the places that are in this process.
     pub(super) fn local_sites(&self) -> &[Site] {
-        match self.config.rank {
-            Some(rank) => slice::from_ref(self.site(rank)),
-            None => &self.sites,
-        }
+        &self.sites
     }
 
     /// A place is marked under the lock of place 0's driver, as the store hears of the death, so
@@ -123,7 +148,17 @@ impl World {
     #[inline]
     #[track_caller]
     pub(crate) fn is_dead(&self, place: Place) -> bool {
-        self.site(place).pool.is_dead()
+        if let Some(site) = self.local_site(place) {
+            return site.pool.is_dead();
+        }
+        self.check_place(place);
+        self.dead_ranks[place.index()].load(Relaxed)
+    }
+
+    /// Records the death of a place in another process.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn mark_dead(&self, rank: Place) {
+        self.dead_ranks[rank.index()].store(true, Relaxed);
     }
 
     #[track_caller]
@@ -181,13 +216,13 @@ impl Host for World {
 
     fn listen(&self, place: Place) {
         // A lone place gets no mail.
-        if self.sites.len() > 1 {
+        if self.config.places > 1 {
             self.site(place).mailbox.listen();
         }
     }
 
     fn stop_listening(&self, place: Place) {
-        if self.sites.len() > 1 {
+        if self.config.places > 1 {
             self.site(place).mailbox.stop_listening();
             self.read_mail(place);
         }

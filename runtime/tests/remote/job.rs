@@ -21,6 +21,7 @@ pub struct Job {
     ranks: usize,
     /// `None` for: if the protocol is a resilient one.
     recovery: Option<bool>,
+    variables: Vec<(&'static str, &'static str)>,
 }
 
 /// This process's rank, before `launch` can tell.
@@ -50,6 +51,7 @@ impl Job {
         Self {
             ranks,
             recovery: None,
+            variables: Vec::new(),
         }
     }
 
@@ -58,6 +60,12 @@ impl Job {
             recovery: Some(true),
             ..self
         }
+    }
+
+    /// Sets these in the environment of the launcher and the ranks.
+    pub fn with_variables(mut self, variables: &[(&'static str, &'static str)]) -> Self {
+        self.variables.extend(variables);
+        self
     }
 
     /// Runs `program` at every rank, and checks that the job ends in time and leaves no process.
@@ -79,6 +87,7 @@ impl Job {
             .arg(env::current_exe().unwrap())
             .args(["--exact", &test_name(), "--nocapture"])
             .env(PROTOCOL, protocol.to_string())
+            .envs(self.variables.iter().copied())
             .output()
             .unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(String::from_utf8);

@@ -22,3 +22,5 @@ mod job;
 mod ranks;
 #[cfg(feature = "mpi")]
 mod submitted;
+#[cfg(feature = "mpi")]
+mod wire;

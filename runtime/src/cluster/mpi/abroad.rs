@@ -93,6 +93,20 @@ impl Traveller {
         let packed: &dyn Any = &**packed;
         packed.downcast_ref().expect("only travellers are packed")
     }
+
+    #[inline]
+    pub(crate) fn of_mut(parcel: &mut Parcel) -> &mut Self {
+        let Cargo::Packed(packed) = &mut parcel.cargo else {
+            unreachable!("a scope sends no closure to another process");
+        };
+        let packed: &mut dyn Any = &mut **packed;
+        packed.downcast_mut().expect("only travellers are packed")
+    }
+
+    #[inline]
+    pub(crate) fn body_mut(&mut self) -> &mut Body {
+        &mut self.encoded.body
+    }
 }
 
 impl Packed for Traveller {

@@ -98,9 +98,9 @@ impl Cluster {
             }
             // It usually shares a frame with the report.
             (false, false, outcome) => {
-                self.with_outbox(|outbox| outbox.hold(to, &Packet::Answer(ticket, outcome)));
+                self.with_outbox(|outbox| outbox.hold(to, Packet::Answer(ticket, outcome)));
             }
-            (false, true, outcome) => self.post(to, &Packet::Answer(ticket, outcome)),
+            (false, true, outcome) => self.post(to, Packet::Answer(ticket, outcome)),
         }
     }
 

@@ -6,13 +6,13 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::LEADER;
 use super::exit::exit_now;
+use super::link::Mode;
 use super::session::Session;
-use super::stream::{Control, Reader};
+use super::stream::Control;
+use super::{LEADER, Look};
 use crate::base::place::Place;
 use crate::base::unwind;
-use crate::cluster::Settings;
 use crate::places::driver;
 
 /// How many heartbeats a time-out lasts.
@@ -25,12 +25,11 @@ impl Session<'_> {
     ///
     /// Silence is counted in this rank's own beats, so that it doesn't take a pause of its own for
     /// the death of everybody else.
-    pub(super) fn beat(&mut self) {
+    pub(super) fn beat(&mut self, timeout: Duration) {
         for rank in self.partners() {
             let peer = &mut self.wire.peers[rank.index()];
             peer.silence += u32::from(!peer.has_left);
             if peer.silence > BEATS {
-                let timeout = Settings::of(&self.world.config).timeout;
                 self.lose(rank, &format!("has not answered for {timeout:?}"));
             }
         }
@@ -68,7 +67,10 @@ impl Session<'_> {
         if self.cluster.here == LEADER {
             // An empty frame is understood even in a stream that was cut off inside a packet. If it
             // never arrives, the rank finds rank 0 silent.
-            let _ = self.wire.link.send(rank, Vec::new());
+            let link = &mut self.wire.link;
+            if let Ok(notice) = link.send_frame(rank, Vec::new(), Mode::Standard) {
+                link.abandon(notice);
+            }
             driver::recover(self.world, rank);
         }
         self.flush();
@@ -81,9 +83,9 @@ impl Session<'_> {
 
     /// Stops all traffic with a rank, for good.
     pub(super) fn fence(&mut self, rank: Place) {
-        self.world.site(rank).pool.mark_dead();
-        self.cluster.with_outbox(|outbox| outbox.close(rank));
-        self.wire.peers[rank.index()].reader = Reader::default();
+        self.world.mark_dead(rank);
+        (self.cluster).with_outbox(|outbox| outbox.close(&mut self.wire.link, rank));
+        self.wire.discard(rank);
         self.cluster.census.strike(rank);
         self.cluster.calls.strike(rank);
         driver::write_off(self.world, rank);
@@ -101,7 +103,7 @@ impl Session<'_> {
             self.world.config.protocol,
         ));
         self.tell_partners(Control::Abort);
-        self.world.site(dead).pool.mark_dead();
+        self.world.mark_dead(dead);
         self.drain();
         self.exit()
     }
@@ -113,8 +115,8 @@ impl Session<'_> {
             let link = &mut self.wire.link;
             while Instant::now() < deadline
                 && !self.cluster.with_outbox(|outbox| {
-                    outbox.flush(link);
-                    outbox.is_clear(rank) && link.reap(rank).unwrap_or(0) == 0
+                    outbox.flush(link, Look::Thorough);
+                    outbox.is_clear(rank)
                 })
             {
                 thread::yield_now();

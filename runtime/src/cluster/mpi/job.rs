@@ -1,11 +1,13 @@
 //! The life of a rank, from `MPI_Init_thread` to `MPI_Finalize`.
 //!
 //! One thread must make both calls, and the second waits for every rank, even a stopped one. So
-//! they are the progress thread's, which the caller of `launch` can leave behind.
+//! they are the progress thread's, which the caller of `launch` can leave behind. After a death
+//! the second may never return, so a rank that knows of one does not make it.
 
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 use std::{mem, process};
@@ -16,9 +18,12 @@ use mpi::topology::{Communicator, SimpleCommunicator};
 use super::link::Link;
 use super::progress::Pulse;
 use super::session::Wire;
-use super::{Cluster, LEADER, handshake};
+use super::window::Window;
+use super::{Cluster, LEADER, handshake, tuning};
 use crate::api::{Builder, Runtime};
 use crate::base::build_error::BuildError;
+use crate::base::config::Config;
+use crate::base::place::Place;
 use crate::base::sync;
 use crate::base::unwind::{self, AbortOnUnwind};
 use crate::cluster::Settings;
@@ -29,6 +34,18 @@ const STACK_SIZE: usize = 8 << 20;
 /// The longest wait for `MPI_Finalize`, if the time-out is shorter. A launcher takes a rank that
 /// exits without it for a failed one, so a slow call must not be cut short lightly.
 const FINALIZE_PATIENCE: Duration = Duration::from_secs(5);
+/// The longest that a job which survives deaths waits for a rank once the program is over.
+const LONGEST_PARTING: Duration = Duration::from_secs(10);
+
+/// The time-out once the program is over. Where a launcher lets ranks die, nothing else would end
+/// the wait for one whose death went unnoticed.
+pub(super) fn parting_timeout(config: &Config) -> Duration {
+    let timeout = Settings::of(config).timeout;
+    match config.protocol.is_resilient() {
+        true => timeout.min(LONGEST_PARTING),
+        false => timeout,
+    }
+}
 
 /// Joins the job. Runs `main` at rank 0, and exits at the others when that is over.
 pub(in crate::cluster) fn launch<R>(
@@ -37,6 +54,7 @@ pub(in crate::cluster) fn launch<R>(
     main: impl FnOnce(&Runtime) -> R,
 ) -> Result<R, BuildError> {
     let patience = Settings::of(&builder.config).timeout.max(FINALIZE_PATIENCE);
+    let parting = parting_timeout(&builder.config).max(FINALIZE_PATIENCE);
     // The thread sends one result on the first channel, and hangs up when the job is over. It
     // hangs up on the second when MPI is finalized.
     let (start, started) = mpsc::channel();
@@ -66,7 +84,7 @@ pub(in crate::cluster) fn launch<R>(
         }
         outcome
     });
-    let _ = finalized.recv_timeout(patience);
+    let _ = finalized.recv_timeout(parting);
     match outcome? {
         Some(Ok(value)) => Ok(value),
         Some(Err(payload)) => panic::resume_unwind(payload),
@@ -92,7 +110,12 @@ fn lead<R>(runtime: &Runtime, main: impl FnOnce(&Runtime) -> R) -> std::thread::
 fn take_part(builder: Builder, launcher: &Launcher, start: Sender<Result<Runtime, BuildError>>) {
     let refuse = |problem: &str| _ = start.send(Err(BuildError::invalid(problem.to_owned())));
     launcher.claim_rank();
-    let Some((universe, threading)) = mpi::initialize_with_threading(Threading::Serialized) else {
+    // Only one thread gets past this, so it needs no ordering.
+    static HAS_LAUNCHED: AtomicBool = AtomicBool::new(false);
+    let initialize = || mpi::initialize_with_threading(Threading::Serialized);
+    // SAFETY: no other launch gets here, and the program must leave MPI to the runtime.
+    let tuned = (!HAS_LAUNCHED.swap(true, Relaxed)).then(|| unsafe { tuning::around(initialize) });
+    let Some((Some((universe, threading)), window)) = tuned else {
         return refuse("MPI has been initialised before; a process can launch only once");
     };
     if threading < Threading::Serialized {
@@ -101,26 +124,49 @@ fn take_part(builder: Builder, launcher: &Launcher, start: Sender<Result<Runtime
     if let Err(problem) = launcher.check_size(universe.world().size()) {
         return refuse(&problem);
     }
-    serve(&universe.world(), builder, start);
+    if let Ending::AfterDeaths = serve(&universe.world(), window, builder, start) {
+        // The launcher has let one rank go without `MPI_Finalize`, and so will let this one.
+        mem::forget(universe);
+    }
+}
+
+enum Ending {
+    AllAlive,
+    AfterDeaths,
 }
 
 /// Starts the runtime, hands it to the caller of `launch`, and carries its messages to the end.
-fn serve(ranks: &SimpleCommunicator, builder: Builder, start: Sender<Result<Runtime, BuildError>>) {
+fn serve(
+    ranks: &SimpleCommunicator,
+    window: Window,
+    builder: Builder,
+    start: Sender<Result<Runtime, BuildError>>,
+) -> Ending {
     let runtime = match handshake::start(ranks, builder) {
         Ok(runtime) => runtime,
-        Err(error) => return drop(start.send(Err(error))),
+        Err(error) => {
+            drop(start.send(Err(error)));
+            return Ending::AllAlive;
+        }
     };
     let world = Arc::clone(&runtime.world);
     let cluster = cluster_of(&world);
     // SAFETY: `take_part` checked the threading level, and calls MPI again only after this returns.
     let link = unsafe { Link::new(ranks) };
+    cluster.with_outbox(|outbox| outbox.window = window);
     *cluster.wire.lock() = Some(Wire::new(link, world.config.places));
     let pulse = Pulse::start(Settings::of(&world.config).timeout);
     drop(start.send(Ok(runtime)));
 
     cluster.make_progress(&world, pulse);
     cluster.session(&world, |session| session.drain());
-    *cluster.wire.lock() = None;
+    if let Some(wire) = cluster.wire.lock().take() {
+        wire.close(cluster);
+    }
+    match (0..world.config.places).any(|rank| world.is_dead(Place::new(rank))) {
+        true => Ending::AfterDeaths,
+        false => Ending::AllAlive,
+    }
 }
 
 fn cluster_of(world: &World) -> &Cluster {

@@ -1,92 +1,122 @@
-//! Frames between ranks, by calls to MPI that never wait.
+//! Sends and receives, by calls to MPI that never wait.
 //!
 //! A request to or from a dead rank never completes, and rsmpi's requests must. So this uses its
-//! raw bindings, and leaks the buffer of any request that it gives up on.
+//! raw bindings, and leaks the memory of any request that is given up on.
 
-use std::collections::VecDeque;
 use std::ffi::c_int;
 use std::mem::{self, MaybeUninit};
-use std::ptr::NonNull;
+use std::ops::Range;
+use std::sync::Arc;
 
 use mpi::ffi;
 use mpi::point_to_point::Status;
 use mpi::raw::AsRaw;
-use mpi::topology::{Communicator, SimpleCommunicator};
+use mpi::topology::SimpleCommunicator;
 use mpi::traits::Equivalence;
 
 use crate::base::place::Place;
+use crate::cluster::block::Block;
 
-/// The largest frame. With its header it fits the 4 KiB that Open MPI sends through shared memory
-/// without asking the receiver, which is the least among its transports.
-pub(super) const FRAME: usize = 4000;
-/// How many unfinished sends one rank may have to another. All its peers share one pool of MPI's
-/// buffers, which sends to a dead rank would otherwise use up.
-const WINDOW: usize = 24;
-/// One send in so many is synchronous. The others may finish in a buffer that nobody will empty,
-/// so only this makes the window close.
-const RECEIPT_EVERY: u32 = 16;
-/// Not the tag that a program's own messages are likely to have.
-const TAG: c_int = 0x0af0;
+/// Not the tags that a program's own messages are likely to have.
+const FRAME_TAG: c_int = 0x0af0;
+const PIECE_TAG: c_int = 0x0af1;
 
 /// An error code of MPI's.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Broken(pub(super) c_int);
 
-/// This process's use of MPI. There is one, made after `MPI_Init_thread` and closed before
+/// When a send is done.
+#[derive(Clone, Copy)]
+pub(super) enum Mode {
+    /// Perhaps as soon as the bytes are in a buffer of MPI's, which nobody may ever empty.
+    Standard,
+    /// Only once the other rank has begun to receive them.
+    Synchronous,
+}
+
+/// This process's use of MPI. There is one, made after `MPI_Init_thread` and dropped before
 /// `MPI_Finalize`, so `&mut self` keeps two threads from calling MPI at once.
 pub(super) struct Link {
     world: ffi::MPI_Comm,
     byte: ffi::MPI_Datatype,
-    peers: Vec<Peer>,
-    /// The receive that is writing to `inbound`, if one is posted.
-    receive: Option<Request>,
-    /// Never freed, as the last receive is not waited for.
-    inbound: NonNull<[u8; FRAME]>,
-    /// Empty frames, for reuse.
-    spare: Vec<Vec<u8>>,
 }
 
-// SAFETY: MPI was initialised for calls from any thread, one at a time, and the link owns its
-// requests and buffers.
+// SAFETY: MPI was initialised for calls from any thread, one at a time.
 unsafe impl Send for Link {}
 
-#[derive(Default)]
-struct Peer {
-    /// Oldest first. MPI may read a frame until its request is done.
-    in_flight: VecDeque<(Request, Vec<u8>)>,
-    sent: u32,
+/// A send or a receive, with the owner of the heap memory that it uses.
+pub(super) struct Request<M> {
+    /// Live, or null once the request has ended.
+    handle: ffi::MPI_Request,
+    /// There until MPI is seen to be done with it.
+    memory: Option<M>,
 }
 
-/// A request that has not been seen to end. Only a link has any.
-struct Request(ffi::MPI_Request);
+// SAFETY: the handle is only used through the link.
+unsafe impl<M: Send> Send for Request<M> {}
 
-impl Request {
-    /// Returns `None` while it is under way. After any other result it must not be used again.
-    fn test(&mut self) -> Result<Option<Status>, Broken> {
-        let (mut done, mut status) = (0, MaybeUninit::zeroed());
-        // SAFETY: the request is live, and the other pointers are to locals.
-        check(unsafe { ffi::MPI_Test(&mut self.0, &mut done, status.as_mut_ptr()) })?;
-        // SAFETY: a status is integers, so it was valid even before MPI filled it in.
-        Ok((done != 0).then(|| Status::from_raw(unsafe { status.assume_init() })))
-    }
-
+impl<M> Request<M> {
     /// Keeps the request that `start` writes.
-    fn start(start: impl FnOnce(*mut ffi::MPI_Request) -> c_int) -> Result<Self, Broken> {
+    fn start(
+        memory: M,
+        start: impl FnOnce(*mut ffi::MPI_Request) -> c_int,
+    ) -> Result<Self, Broken> {
         // SAFETY: a constant of MPI's, which nothing writes.
-        let mut request = unsafe { ffi::RSMPI_REQUEST_NULL };
-        check(start(&mut request)).map(|()| Self(request))
+        let (handle, memory) = (unsafe { ffi::RSMPI_REQUEST_NULL }, Some(memory));
+        let mut request = Self { handle, memory };
+        check(start(&mut request.handle)).map(|()| request)
     }
 }
 
-fn check(code: c_int) -> Result<(), Broken> {
+impl<M> Drop for Request<M> {
+    fn drop(&mut self) {
+        mem::forget(self.memory.take());
+    }
+}
+
+/// A request that adds one message to the end of a block.
+pub(super) struct Receive(Request<Block>);
+
+impl Receive {
+    /// # Safety
+    ///
+    /// The request has just completed, with this status.
+    unsafe fn conclude(&mut self, status: Status) -> Option<(Place, Block)> {
+        let mut block = self.0.memory.take()?;
+        // SAFETY: MPI has written that many bytes to the block's room.
+        unsafe { block.grow(status.count(u8::equivalent_datatype()) as usize) };
+        Some((Place::new(status.source_rank() as usize), block))
+    }
+}
+
+pub(super) fn check(code: c_int) -> Result<(), Broken> {
     if code == 0 { Ok(()) } else { Err(Broken(code)) }
+}
+
+/// Calls a function that writes a flag, and a status that counts if the flag is set.
+fn ask(
+    call: impl FnOnce(*mut c_int, *mut ffi::MPI_Status) -> c_int,
+) -> Result<Option<Status>, Broken> {
+    let (mut flag, mut status) = (0, MaybeUninit::zeroed());
+    check(call(&mut flag, status.as_mut_ptr()))?;
+    // SAFETY: a status is integers, so it was valid even before MPI filled it in.
+    Ok((flag != 0).then(|| Status::from_raw(unsafe { status.assume_init() })))
+}
+
+fn any_source() -> c_int {
+    // SAFETY: a constant of MPI's, which nothing writes.
+    unsafe { ffi::RSMPI_ANY_SOURCE }
+}
+
+fn count(bytes: usize) -> c_int {
+    c_int::try_from(bytes).expect("frames and pieces are far below 2 GiB")
 }
 
 impl Link {
     /// # Safety
     ///
     /// MPI is initialised for at least `Threading::Serialized`. Nothing else calls it until the
-    /// link has been closed.
+    /// link has been dropped.
     pub(super) unsafe fn new(world: &SimpleCommunicator) -> Self {
         // SAFETY: a constant of MPI's, which nothing writes.
         let handler = unsafe { ffi::RSMPI_ERRORS_RETURN };
@@ -95,103 +125,149 @@ impl Link {
         Self {
             world: world.as_raw(),
             byte: u8::equivalent_datatype().as_raw(),
-            peers: (0..world.size()).map(|_| Peer::default()).collect(),
-            receive: None,
-            inbound: NonNull::from(Box::leak(Box::new([0; FRAME]))),
-            spare: Vec::new(),
         }
     }
 
-    /// An empty frame.
-    pub(super) fn blank(&mut self) -> Vec<u8> {
-        self.spare.pop().unwrap_or_default()
+    pub(super) fn send_frame(
+        &mut self,
+        to: Place,
+        frame: Vec<u8>,
+        mode: Mode,
+    ) -> Result<Request<Vec<u8>>, Broken> {
+        let bytes = &raw const *frame;
+        // SAFETY: the bytes are the vector's, and moving it leaves them alone.
+        unsafe { self.send(to, FRAME_TAG, mode, bytes, frame) }
     }
 
-    /// Whether `to` may be sent another frame.
-    pub(super) fn has_room(&mut self, to: Place) -> Result<bool, Broken> {
-        Ok(self.peers[to.index()].in_flight.len() < WINDOW || self.reap(to)? < WINDOW)
+    /// Starts a synchronous send of a part of the block's bytes.
+    pub(super) fn send_piece(
+        &mut self,
+        to: Place,
+        block: Arc<Block>,
+        piece: Range<usize>,
+    ) -> Result<Request<Arc<Block>>, Broken> {
+        let bytes = &raw const block.bytes()[piece];
+        // SAFETY: the bytes are the block's, which cannot change while it is shared.
+        unsafe { self.send(to, PIECE_TAG, Mode::Synchronous, bytes, block) }
     }
 
-    /// Starts to send a frame of at most `FRAME` bytes.
-    pub(super) fn send(&mut self, to: Place, frame: Vec<u8>) -> Result<(), Broken> {
-        let peer = &mut self.peers[to.index()];
-        peer.sent = peer.sent.wrapping_add(1);
-        let send = if peer.sent.is_multiple_of(RECEIPT_EVERY) {
-            ffi::MPI_Issend
-        } else {
-            ffi::MPI_Isend
+    /// # Safety
+    ///
+    /// The bytes stay valid and unchanged for as long as `memory` is only moved, or is leaked.
+    unsafe fn send<M>(
+        &mut self,
+        to: Place,
+        tag: c_int,
+        mode: Mode,
+        bytes: *const [u8],
+        memory: M,
+    ) -> Result<Request<M>, Broken> {
+        let send = match mode {
+            Mode::Standard => ffi::MPI_Isend,
+            Mode::Synchronous => ffi::MPI_Issend,
         };
-        let (bytes, length) = (frame.as_ptr().cast(), frame.len() as c_int);
-        let rank = to.index() as c_int;
-        // SAFETY: the frame's bytes stay where they are until the request is done, or for ever.
-        let request = Request::start(|request| unsafe {
-            send(bytes, length, self.byte, rank, TAG, self.world, request)
-        })?;
-        peer.in_flight.push_back((request, frame));
-        self.reap(to).map(drop)
-    }
-
-    /// Takes back the frames that have left for `to`, and returns how many have not.
-    pub(super) fn reap(&mut self, to: Place) -> Result<usize, Broken> {
-        let in_flight = &mut self.peers[to.index()].in_flight;
-        while let Some((request, _)) = in_flight.front_mut() {
-            match request.test() {
-                Ok(None) => break,
-                Ok(Some(_)) => {}
-                Err(error) => {
-                    mem::forget(mem::take(in_flight));
-                    return Err(error);
-                }
-            }
-            if let Some((_, mut frame)) = in_flight.pop_front()
-                && self.spare.len() < WINDOW
-            {
-                frame.clear();
-                self.spare.push(frame);
-            }
-        }
-        Ok(in_flight.len())
-    }
-
-    /// The next frame from any rank, if one has come. Each rank's come in the order of sending.
-    pub(super) fn receive(&mut self) -> Result<Option<(Place, &[u8])>, Broken> {
-        let mut request = match self.receive.take() {
-            Some(request) => request,
-            // Only now, so that acting on the last frame didn't wait for this.
-            None => self.post_receive()?,
-        };
-        let Some(status) = request.test()? else {
-            self.receive = Some(request);
-            return Ok(None);
-        };
-        let length = status.count(u8::equivalent_datatype()) as usize;
-        // SAFETY: no receive is posted, and none can be while `self` is borrowed.
-        let frame = unsafe { self.inbound.as_ref() };
-        let from = Place::new(status.source_rank() as usize);
-        Ok(Some((from, &frame[..length])))
-    }
-
-    fn post_receive(&mut self) -> Result<Request, Broken> {
-        // SAFETY: a constant of MPI's, which nothing writes.
-        let anyone = unsafe { ffi::RSMPI_ANY_SOURCE };
-        let (buffer, length) = (self.inbound.as_ptr().cast(), FRAME as c_int);
-        // SAFETY: the buffer is that long and never freed, and is not read until this is done.
-        Request::start(|request| unsafe {
-            ffi::MPI_Irecv(buffer, length, self.byte, anyone, TAG, self.world, request)
+        let (start, length, rank) = (bytes.cast(), count(bytes.len()), to.index() as c_int);
+        // SAFETY: the request keeps `memory` until it is done, or leaks it.
+        Request::start(memory, |request| unsafe {
+            send(start, length, self.byte, rank, tag, self.world, request)
         })
     }
-}
 
-impl Drop for Link {
-    /// Closes the link without waiting for anything.
-    fn drop(&mut self) {
-        if let Some(mut request) = self.receive.take() {
-            // SAFETY: the request is live.
-            unsafe { ffi::MPI_Cancel(&mut request.0) };
-            let _ = request.test();
+    /// Starts to receive the next frame from any rank, into the block's room.
+    pub(super) fn receive_frame(&mut self, block: Block) -> Result<Receive, Broken> {
+        self.receive(any_source(), FRAME_TAG, block, usize::MAX)
+    }
+
+    /// Starts to receive a rank's next piece, of at most `size` bytes, into the block's room.
+    pub(super) fn receive_piece(
+        &mut self,
+        from: Place,
+        block: Block,
+        size: usize,
+    ) -> Result<Receive, Broken> {
+        self.receive(from.index() as c_int, PIECE_TAG, block, size)
+    }
+
+    fn receive(
+        &mut self,
+        source: c_int,
+        tag: c_int,
+        mut block: Block,
+        most: usize,
+    ) -> Result<Receive, Broken> {
+        let room = block.room();
+        let (start, length) = (room.cast(), count(room.len().min(most)));
+        // SAFETY: the room is that long, and the request keeps its block untouched until it is
+        // done, or leaks it.
+        let request = Request::start(block, |request| unsafe {
+            ffi::MPI_Irecv(start, length, self.byte, source, tag, self.world, request)
+        });
+        request.map(Receive)
+    }
+
+    /// Whether a frame has come that no receive has matched.
+    pub(super) fn has_unmatched_frame(&mut self) -> Result<bool, Broken> {
+        let anyone = any_source();
+        // SAFETY: the communicator is valid, and `ask` gives pointers to its locals.
+        let probe =
+            |flag, status| unsafe { ffi::MPI_Iprobe(anyone, FRAME_TAG, self.world, flag, status) };
+        Ok(ask(probe)?.is_some())
+    }
+
+    fn test<M>(&mut self, request: &mut Request<M>) -> Result<Option<Status>, Broken> {
+        // SAFETY: the handle is live or null, and `ask` gives pointers to its locals.
+        ask(|done, status| unsafe { ffi::MPI_Test(&mut request.handle, done, status) })
+    }
+
+    /// Takes back the memory of a send, if that is done.
+    pub(super) fn sent<M>(&mut self, send: &mut Request<M>) -> Result<Option<M>, Broken> {
+        Ok(self.test(send)?.and_then(|_| send.memory.take()))
+    }
+
+    /// The sender and the block of a receive, if that is done.
+    pub(super) fn received(
+        &mut self,
+        receive: &mut Receive,
+    ) -> Result<Option<(Place, Block)>, Broken> {
+        let status = self.test(&mut receive.0)?;
+        // SAFETY: the status is this request's.
+        Ok(status.and_then(|status| unsafe { receive.conclude(status) }))
+    }
+
+    /// Like `received`, for any one of the receives, which it removes.
+    pub(super) fn received_any(
+        &mut self,
+        receives: &mut Vec<Receive>,
+    ) -> Result<Option<(Place, Block)>, Broken> {
+        let mut handles = Vec::from_iter(receives.iter().map(|receive| receive.0.handle));
+        let (length, first, mut index) = (handles.len() as c_int, handles.as_mut_ptr(), -1);
+        // SAFETY: there are that many handles, each live or null, and the rest point to locals.
+        let status = ask(|done, status| unsafe {
+            ffi::MPI_Testany(length, first, &mut index, done, status)
+        });
+        // MPI has freed this one's handle, whether it ended well or not.
+        let ended = usize::try_from(index).ok().map(|i| receives.swap_remove(i));
+        let ended = ended.zip(status?);
+        // SAFETY: the status is that of the request at the index.
+        Ok(ended.and_then(|(mut receive, status)| unsafe { receive.conclude(status) }))
+    }
+
+    /// Leaves a request to MPI. Its memory is freed only if it turns out to be done.
+    pub(super) fn abandon<M>(&mut self, mut request: Request<M>) {
+        match self.test(&mut request) {
+            Ok(Some(_)) => request.memory = None,
+            // SAFETY: a null handle would have tested as done, so this one is live.
+            Ok(None) => _ = unsafe { ffi::MPI_Request_free(&mut request.handle) },
+            Err(_) => {}
         }
-        for peer in &mut self.peers {
-            peer.in_flight.drain(..).for_each(mem::forget);
+    }
+
+    /// Abandons a receive, which ends at once unless it has matched a message.
+    pub(super) fn cancel(&mut self, Receive(mut request): Receive) {
+        if let Ok(None) = self.test(&mut request) {
+            // SAFETY: a null handle would have tested as done, so this one is live.
+            unsafe { ffi::MPI_Cancel(&mut request.handle) };
         }
+        self.abandon(request);
     }
 }

@@ -10,6 +10,7 @@
 //! so it only tries the first, and leaves its packet to the next poll if that fails.
 
 pub(super) mod abroad;
+mod bulk;
 mod calls;
 mod census;
 mod deaths;
@@ -17,12 +18,15 @@ mod exit;
 mod failures;
 mod fuse;
 mod handshake;
+mod intake;
 mod job;
 mod link;
 mod outbox;
 mod progress;
 mod session;
 mod stream;
+mod tuning;
+mod window;
 
 use std::any::Any;
 use std::sync::OnceLock;
@@ -48,6 +52,14 @@ use stream::Packet;
 
 /// The rank that runs the program, holds the store, and says who is dead.
 const LEADER: Place = Place::new(0);
+
+/// How far a poll goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Look {
+    /// Passes over what has stalled, so that dead ranks don't slow it down.
+    Quick,
+    Thorough,
+}
 
 pub(crate) struct Cluster {
     here: Place,
@@ -102,7 +114,7 @@ impl Cluster {
     }
 
     #[inline]
-    fn post(&self, to: Place, packet: &Packet) {
+    fn post(&self, to: Place, packet: Packet) {
         self.with_outbox(|outbox| {
             if let Some(due) = outbox.post(to, packet, self.polls.load(Relaxed))
                 && let Some(Some(wire)) = self.wire.try_lock().as_deref_mut()
@@ -116,7 +128,7 @@ impl Cluster {
     }
 
     pub(super) fn post_note(&self, to: Place, key: Key, note: Note) {
-        self.post(to, &Packet::Note(key, note));
+        self.post(to, Packet::Note(key, note));
     }
 
     #[inline]
@@ -135,12 +147,12 @@ impl Transport for Cluster {
         if to == self.here {
             return Direct.send(world, to, letter);
         }
-        self.post(to, &Packet::Letter(letter.message));
+        self.post(to, Packet::Letter(letter.message));
         Followup::Nothing
     }
 
     fn notify(&self, to: Place, finish: FinishId, notice: Notice) {
-        self.post(to, &Packet::Notice(finish, notice));
+        self.post(to, Packet::Notice(finish, notice));
     }
 
     /// Sends what waits and acts on one frame, unless another thread is doing so.

@@ -7,15 +7,19 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::Cluster;
 use super::deaths::BEATS;
 use super::fuse::Fuse;
+use super::job::parting_timeout;
 use super::session::Session;
+use super::{Cluster, Look};
 use crate::base::sync::Parker;
 use crate::places::World;
 
 /// How long after the last sign of work the thread polls without sleeping, if the place is at rest.
 const VIGIL: Duration = Duration::from_micros(100);
+/// The same while a large part is on its way. MPI may need many polls to move a piece, with no sign
+/// of it, so this is longer than a piece takes.
+const TRANSFER_VIGIL: Duration = Duration::from_millis(10);
 /// A nap lasts this part of the quiet time before it.
 const NAP_SHARE: u32 = 4;
 const SHORTEST_NAP: Duration = Duration::from_micros(20);
@@ -35,11 +39,12 @@ impl Cluster {
         loop {
             let now = Instant::now();
             let is_covered = self.polls.load(Relaxed) != polls_seen;
-            let mut is_busy = false;
+            let (mut is_busy, mut has_transfers) = (false, false);
             if !is_covered || pulse.is_due(now) {
                 let is_over = self.session(world, |session| {
                     session.wire.tasks = 0;
-                    is_busy = session.poll();
+                    is_busy = session.look(Look::Thorough);
+                    has_transfers = session.has_transfers();
                     tasks += session.wire.tasks;
                     pulse.keep(session, now);
                     session.is_over()
@@ -54,13 +59,16 @@ impl Cluster {
             }
 
             let quiet = now - quiet_since;
-            let nap = if quiet < VIGIL && pool.is_at_rest() {
+            let is_transferring = has_transfers && quiet < TRANSFER_VIGIL;
+            let nap = if (quiet < VIGIL || is_transferring) && pool.is_at_rest() {
                 thread::yield_now();
                 continue;
             } else if is_covered {
                 LONGEST_NAP
             } else if is_busy && tasks < TASKS_AT_A_TIME {
                 continue;
+            } else if is_transferring {
+                SHORTEST_NAP
             } else if self.is_streaming.swap(false, Relaxed) {
                 LONGEST_NAP
             } else {
@@ -106,11 +114,17 @@ impl Pulse {
     }
 
     fn keep(&mut self, session: &mut Session<'_>, now: Instant) {
+        if session.wire.is_leaving {
+            let timeout = parting_timeout(&session.world.config);
+            if timeout < self.timeout {
+                (self.timeout, self.next) = (timeout, Some(now));
+            }
+        }
         if !self.is_due(now) {
             return;
         }
         self.next = now.checked_add(self.timeout / BEATS);
         self.light_fuse();
-        session.beat();
+        session.beat(self.timeout);
     }
 }

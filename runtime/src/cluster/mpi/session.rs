@@ -1,22 +1,31 @@
 //! What the thread that holds the wire does with it: polling, and acting on what comes.
 
+use std::collections::VecDeque;
 use std::iter;
+use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::census::Counters;
+use super::intake::Intake;
 use super::link::{Broken, Link};
 use super::stream::{Control, Packet, Reader};
-use super::{Cluster, LEADER};
+use super::{Cluster, LEADER, Look};
 use crate::base::place::Place;
 use crate::base::unwind::AbortOnUnwind;
 use crate::cluster::desk::Desk;
 use crate::places::transport::Letter;
 use crate::places::{World, driver};
 
+/// One of so many polls by workers is thorough, which is every few microseconds.
+const THOROUGH_EVERY: usize = 64;
+
 /// MPI, and what this rank knows of the others.
 pub(super) struct Wire {
     pub(super) link: Link,
+    intake: Intake,
     pub(super) peers: Vec<Peer>,
+    /// The ranks whose readers may be behind, in the order of their turns.
+    behind: VecDeque<Place>,
     /// Whether this rank has said goodbye.
     pub(super) is_leaving: bool,
     /// How many tasks have come since the progress thread last cleared this.
@@ -26,20 +35,40 @@ pub(super) struct Wire {
 #[derive(Default)]
 pub(super) struct Peer {
     pub(super) reader: Reader,
-    /// How many heartbeats have been due since its last frame.
+    /// How many heartbeats have been due since its last frame or piece.
     pub(super) silence: u32,
     /// Whether it has said goodbye.
     pub(super) has_left: bool,
+    /// Whether it is in the queue of those that are behind.
+    is_queued: bool,
 }
 
 impl Wire {
     pub(super) fn new(link: Link, ranks: usize) -> Self {
         Self {
             link,
+            intake: Intake::default(),
             peers: (0..ranks).map(|_| Peer::default()).collect(),
+            behind: VecDeque::new(),
             is_leaving: false,
             tasks: 0,
         }
+    }
+
+    /// Drops what has come from a rank and not been acted on.
+    pub(super) fn discard(&mut self, rank: Place) {
+        if let Some(arrival) = mem::take(&mut self.peers[rank.index()].reader).arrival {
+            arrival.abandon(&mut self.link);
+        }
+    }
+
+    /// Ends every request, without waiting for any.
+    pub(super) fn close(mut self, cluster: &Cluster) {
+        cluster.with_outbox(|outbox| outbox.close_all(&mut self.link));
+        while let Some(rank) = self.behind.pop_front() {
+            self.discard(rank);
+        }
+        self.intake.close(&mut self.link);
     }
 }
 
@@ -58,13 +87,22 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Sends what waits, and acts on one frame. Returns whether any frame came or went.
+    /// A worker's poll.
     pub(super) fn poll(&mut self) -> bool {
+        let polls = self.cluster.polls.load(Relaxed);
+        self.look(match polls % THOROUGH_EVERY {
+            0 => Look::Thorough,
+            _ => Look::Quick,
+        })
+    }
+
+    /// Sends what waits, and takes in a frame and a piece. Returns whether anything came or went.
+    pub(super) fn look(&mut self, look: Look) -> bool {
         let guard = AbortOnUnwind;
         let polls = &self.cluster.polls;
         polls.store(polls.load(Relaxed).wrapping_add(1), Relaxed);
-        let sent = self.flush();
-        let received = self.receive();
+        let sent = self.send(look);
+        let received = self.receive(look) | self.catch_up(look);
         if received {
             // The answers, which could not leave while this thread held the wire.
             self.flush();
@@ -73,20 +111,30 @@ impl<'a> Session<'a> {
         sent || received
     }
 
+    /// Whether a large part is on its way to or from this rank.
+    pub(super) fn has_transfers(&self) -> bool {
+        !self.wire.behind.is_empty() || self.cluster.with_outbox(|outbox| outbox.has_transfers())
+    }
+
     pub(super) fn flush(&mut self) -> bool {
+        self.send(Look::Quick)
+    }
+
+    fn send(&mut self, look: Look) -> bool {
         if !self.cluster.has_outgoing.load(Relaxed) {
             return false;
         }
-        let (sent, broken) = (self.cluster)
-            .with_outbox(|outbox| (outbox.flush(&mut self.wire.link), outbox.take_broken()));
+        let link = &mut self.wire.link;
+        let (sent, broken) =
+            (self.cluster).with_outbox(|outbox| (outbox.flush(link, look), outbox.take_broken()));
         for (rank, Broken(code)) in broken {
             self.lose(rank, &format!("cannot be sent to (MPI error {code})"));
         }
         sent
     }
 
-    fn receive(&mut self) -> bool {
-        let (from, frame) = match self.wire.link.receive() {
+    fn receive(&mut self, look: Look) -> bool {
+        let (from, frame) = match self.wire.intake.receive(&mut self.wire.link, look) {
             Ok(Some(arrival)) => arrival,
             Ok(None) => return false,
             Err(Broken(code)) => self.quit(&format!("it cannot receive (MPI error {code})")),
@@ -94,12 +142,52 @@ impl<'a> Session<'a> {
         if self.world.is_dead(from) {
             return true;
         }
-        if frame.is_empty() {
+        if !self.wire.peers[from.index()].reader.add_frame(frame) {
             self.quit("it has been declared dead");
         }
-        let peer = &mut self.wire.peers[from.index()];
-        peer.silence = 0;
-        peer.reader.add_frame(frame);
+        self.hear(from);
+        true
+    }
+
+    /// Takes one step for a rank whose reader is behind. A quick look tries only the next in turn.
+    fn catch_up(&mut self, look: Look) -> bool {
+        let turns = match look {
+            Look::Quick => self.wire.behind.len().min(1),
+            Look::Thorough => self.wire.behind.len(),
+        };
+        (0..turns).any(|_| {
+            let from = self
+                .wire
+                .behind
+                .pop_front()
+                .expect("there was one for each turn");
+            let peer = &mut self.wire.peers[from.index()];
+            peer.is_queued = false;
+            let step = match &mut peer.reader.arrival {
+                Some(arrival) => arrival.fetch(&mut self.wire.link, from),
+                None => Ok(peer.reader.catch_up()),
+            };
+            match step {
+                Ok(true) => self.hear(from),
+                Ok(false) => self.queue_if_behind(from),
+                Err(Broken(code)) => {
+                    self.lose(from, &format!("cannot be received from (MPI error {code})"));
+                }
+            }
+            matches!(step, Ok(true))
+        })
+    }
+
+    fn queue_if_behind(&mut self, rank: Place) {
+        let peer = &mut self.wire.peers[rank.index()];
+        if peer.reader.is_behind() && !mem::replace(&mut peer.is_queued, true) {
+            self.wire.behind.push_back(rank);
+        }
+    }
+
+    /// Acts on the packets of a rank that has just been heard from.
+    fn hear(&mut self, from: Place) {
+        self.wire.peers[from.index()].silence = 0;
         while let Some(next) = self.read_letters(from) {
             match next {
                 Ok(Packet::Control(control)) => self.obey(from, control),
@@ -110,7 +198,8 @@ impl<'a> Session<'a> {
                 Err(error) => self.lose(from, &format!("sent what cannot be read ({error})")),
             }
         }
-        true
+        self.wire.peers[from.index()].reader.shrink();
+        self.queue_if_behind(from);
     }
 
     /// Feeds the driver a rank's letters in one step, up to the next notice, control packet or error.
@@ -161,7 +250,7 @@ impl<'a> Session<'a> {
     /// Queues a packet for the next flush, unless this rank has ended its streams.
     pub(super) fn tell(&self, to: Place, control: Control) {
         if !self.wire.is_leaving {
-            self.cluster.post(to, &Packet::Control(control));
+            self.cluster.post(to, Packet::Control(control));
         }
     }
 

@@ -3,8 +3,11 @@
 //! A frame holds many small packets or a part of a large one. A packet starts with `FULL` and
 //! its length. But most packets of a busy stream are small tasks that differ from the one before
 //! only in their bytes, and such a task is just one byte of length, and those.
+//!
+//! A packet that was sent without its [large parts](super::bulk) is followed by their list, within
+//! its length. A frame ends with its number, as frames may [come](super::intake) out of order.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 
 use finish_protocols::{FinishId, Message, Protocol};
@@ -13,8 +16,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Ticket;
 use super::abroad::Traveller;
+use super::bulk::{Arrival, Departures};
 use super::census::Counters;
-use super::link::FRAME;
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::cluster::Body;
@@ -26,8 +29,14 @@ use crate::places::transport::{Cargo, Parcel};
 const FULL: u8 = u8::MAX;
 /// The size of that byte and of the length after it.
 const PREFIX: usize = 1 + size_of::<u64>();
-/// The most room that a buffer keeps after a large packet.
-const KEPT: usize = 4 * FRAME;
+/// The most bytes of the stream in one frame. By default, Open MPI sends that much through shared
+/// memory without asking the receiver, which is faster.
+const FRAME: usize = 4000;
+pub(super) const LARGEST_FRAME: usize = FRAME + size_of::<u32>();
+/// The most room that a writer's buffer keeps after a large packet.
+const KEPT: usize = 2 * LARGEST_FRAME;
+/// The most room that a reader keeps when it has nothing to read: enough for a lone small packet.
+const KEPT_IDLE: usize = 128;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Packet {
@@ -37,6 +46,27 @@ pub(super) enum Packet {
     Note(Key, Note),
     Notice(FinishId, Notice),
     Control(Control),
+}
+
+impl Packet {
+    /// Lets `change` at the packet's body, if it has one.
+    #[inline]
+    pub(super) fn with_body(mut self, change: impl FnOnce(&mut Body)) -> Self {
+        match self {
+            Self::Letter(message) => {
+                let task = message.into_task().map(|(finish, mut parcel)| {
+                    change(Traveller::of_mut(&mut parcel).body_mut());
+                    Message::from_task(finish, parcel)
+                });
+                return Self::Letter(task.unwrap_or_else(|message| message));
+            }
+            Self::Answer(_, Ok(ref mut body)) | Self::Note(_, Note::Part(_, ref mut body)) => {
+                change(body)
+            }
+            Self::Answer(..) | Self::Note(..) | Self::Notice(..) | Self::Control(_) => {}
+        }
+        self
+    }
 }
 
 /// What the ranks say to each other beside the protocols. One end is always rank 0.
@@ -107,6 +137,9 @@ pub(super) struct Writer {
     open: Vec<u8>,
     /// The last that was written, as the reader will have it too.
     envelope: Option<Envelope>,
+    /// The number of the next frame.
+    number: u32,
+    pub(super) bulk: Departures,
 }
 
 struct Append<'a>(&'a mut Vec<u8>);
@@ -137,18 +170,15 @@ impl Flavor for Append<'_> {
 impl Writer {
     /// Adds a packet, and returns whether that filled a frame.
     #[inline]
-    pub(super) fn write(&mut self, packet: &Packet) -> bool {
-        match Envelope::open(packet) {
+    pub(super) fn write(&mut self, packet: Packet) -> bool {
+        match Envelope::open(&packet) {
             Some((envelope, bytes))
                 if self.envelope == Some(envelope) && bytes.len() < FULL.into() =>
             {
                 self.open.push(bytes.len() as u8);
                 self.open.extend_from_slice(bytes);
             }
-            task => {
-                self.envelope = task.map(|(envelope, _)| envelope).or(self.envelope);
-                self.write_in_full(packet);
-            }
+            _ => self.write_in_full(packet),
         }
         let filled = self.open.len() >= FRAME;
         if filled {
@@ -157,19 +187,35 @@ impl Writer {
         filled
     }
 
-    fn write_in_full(&mut self, packet: &Packet) {
+    fn write_in_full(&mut self, packet: Packet) {
+        let mut parts = Vec::new();
+        let packet = packet.with_body(|body| parts = self.bulk.detach(body));
+        if let Some((envelope, _)) = Envelope::open(&packet) {
+            self.envelope = Some(envelope);
+        }
         let start = self.open.len();
         self.open.extend_from_slice(&[FULL; PREFIX]);
-        postcard::serialize_with_flavor(packet, Append(&mut self.open))
-            .expect("no closure is sent to another process");
+        self.append(&packet);
+        if !parts.is_empty() {
+            self.append(&parts);
+        }
         let (prefix, body) = self.open[start..].split_at_mut(PREFIX);
         prefix[1..].copy_from_slice(&(body.len() as u64).to_le_bytes());
+    }
+
+    fn append(&mut self, value: &impl Serialize) {
+        postcard::serialize_with_flavor(value, Append(&mut self.open))
+            .expect("no closure is sent to another process");
     }
 
     fn cut_frames(&mut self) {
         let frames = self.open.chunks_exact(FRAME);
         let done = self.open.len() - frames.remainder().len();
-        self.full.extend(frames.map(<[u8]>::to_vec));
+        self.full.extend(frames.map(|bytes| {
+            let mut frame = Vec::with_capacity(LARGEST_FRAME);
+            frame.extend_from_slice(bytes);
+            frame
+        }));
         self.open.drain(..done);
         self.open.shrink_to(KEPT);
     }
@@ -178,13 +224,30 @@ impl Writer {
         !self.full.is_empty()
     }
 
+    /// Whether there is no frame to take.
     pub(super) fn is_empty(&self) -> bool {
         self.full.is_empty() && self.open.is_empty()
     }
 
     /// The next frame. If that is the one being filled, `blank` gives its successor.
     pub(super) fn take_frame(&mut self, blank: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
-        (self.full.pop_front()).unwrap_or_else(|| mem::replace(&mut self.open, blank()))
+        let mut frame =
+            (self.full.pop_front()).unwrap_or_else(|| mem::replace(&mut self.open, blank()));
+        frame.extend_from_slice(&self.number.to_le_bytes());
+        self.number = self.number.wrapping_add(1);
+        frame
+    }
+
+    /// Takes all the buffers from a writer that has nothing to send, and returns an empty frame.
+    pub(super) fn suspend(&mut self) -> Vec<u8> {
+        self.full.shrink_to(0);
+        self.bulk.shrink();
+        mem::take(&mut self.open)
+    }
+
+    /// Gives a new or suspended writer an empty frame to fill.
+    pub(super) fn resume(&mut self, blank: Vec<u8>) {
+        self.open = blank;
     }
 }
 
@@ -196,17 +259,71 @@ pub(super) struct Reader {
     read: usize,
     /// The last that was read.
     envelope: Option<Envelope>,
+    /// The number of the frame that follows the bytes.
+    number: u32,
+    /// The frames that came before their turn, by number.
+    early: BTreeMap<u32, Vec<u8>>,
+    /// The next packet, if it was sent without its large parts.
+    pub(super) arrival: Option<Box<Arrival>>,
 }
 
 impl Reader {
-    pub(super) fn add_frame(&mut self, frame: &[u8]) {
+    /// Returns `false` if the frame is empty, and so no part of a stream.
+    pub(super) fn add_frame(&mut self, frame: &[u8]) -> bool {
+        let Some((bytes, &number)) = frame.split_last_chunk() else {
+            return false;
+        };
+        let number = u32::from_le_bytes(number);
+        if number == self.number && self.arrival.is_none() {
+            self.append(bytes);
+        } else {
+            self.early.insert(number, bytes.to_vec());
+            self.catch_up();
+        }
+        true
+    }
+
+    /// Whether there may be more to read even if no further frame comes.
+    pub(super) fn is_behind(&self) -> bool {
+        self.arrival.is_some() || self.early.contains_key(&self.number)
+    }
+
+    /// Adds one early frame if its turn has come, and returns whether it had.
+    pub(super) fn catch_up(&mut self) -> bool {
+        if self.arrival.is_some() {
+            return false;
+        }
+        let Some(bytes) = self.early.remove(&self.number) else {
+            return false;
+        };
+        if self.early.is_empty() {
+            // An emptied map keeps a node.
+            self.early = BTreeMap::new();
+        }
+        self.append(&bytes);
+        true
+    }
+
+    fn append(&mut self, bytes: &[u8]) {
         self.bytes.drain(..mem::take(&mut self.read));
-        self.bytes.extend_from_slice(frame);
+        self.bytes.extend_from_slice(bytes);
+        self.number = self.number.wrapping_add(1);
+    }
+
+    /// Frees the buffer, if it is large and all of it has been read.
+    pub(super) fn shrink(&mut self) {
+        if self.read == self.bytes.len() && self.bytes.capacity() > KEPT_IDLE {
+            (self.bytes, self.read) = (Vec::new(), 0);
+        }
     }
 
     /// The next packet, if all of it has come.
     #[inline]
     pub(super) fn read(&mut self) -> Option<postcard::Result<Packet>> {
+        if self.arrival.is_some() {
+            let arrival = self.arrival.take_if(|arrival| arrival.is_whole())?;
+            return Some(Ok(arrival.into_packet()));
+        }
         let (&first, rest) = self.bytes[self.read..].split_first()?;
         let Some(envelope) = self.envelope.as_ref().filter(|_| first != FULL) else {
             return self.read_in_full();
@@ -219,16 +336,23 @@ impl Reader {
     fn read_in_full(&mut self) -> Option<postcard::Result<Packet>> {
         let (prefix, rest) = self.bytes[self.read + 1..].split_first_chunk()?;
         let body = rest.get(..usize::try_from(u64::from_le_bytes(*prefix)).ok()?)?;
-        let packet = postcard::from_bytes(body);
-        if let Some((envelope, _)) = packet.as_ref().ok().and_then(Envelope::open) {
+        self.read += PREFIX + body.len();
+        let (packet, list) = match postcard::take_from_bytes(body) {
+            Ok(both) => both,
+            Err(error) => return Some(Err(error)),
+        };
+        if let Some((envelope, _)) = Envelope::open(&packet) {
             self.envelope = Some(envelope);
         }
-        self.read += PREFIX + body.len();
-        if self.read > KEPT {
-            self.add_frame(&[]);
-            self.bytes.shrink_to(KEPT);
+        if list.is_empty() {
+            return Some(Ok(packet));
         }
-        Some(packet)
+        let parts = postcard::from_bytes(list).ok();
+        let Some(arrival) = parts.and_then(|parts| Arrival::new(packet, parts)) else {
+            return Some(Err(postcard::Error::DeserializeBadEncoding));
+        };
+        self.arrival = Some(Box::new(arrival));
+        None
     }
 }
 
@@ -261,17 +385,37 @@ mod tests {
     #[test]
     fn packets_share_frames_and_survive_being_cut() {
         let (mut writer, mut reader) = (Writer::default(), Reader::default());
-        packets().for_each(|packet| _ = writer.write(&packet));
+        packets().for_each(|packet| _ = writer.write(packet));
         let bytes_of = |packet: Packet| postcard::to_stdvec(&packet).unwrap();
         let (mut frames, mut read) = (0, Vec::new());
         while !writer.is_empty() {
             let frame = writer.take_frame(Vec::new);
-            assert!((1..=FRAME).contains(&frame.len()));
+            assert!((1..=LARGEST_FRAME).contains(&frame.len()));
             frames += 1;
             reader.add_frame(&frame);
             read.extend(iter::from_fn(|| reader.read()).map(|packet| bytes_of(packet.unwrap())));
         }
         assert!(read.into_iter().eq(packets().map(bytes_of)));
         assert!(frames <= 40, "{frames} frames");
+    }
+
+    #[test]
+    fn frames_are_read_in_order_however_they_come() {
+        let (mut writer, mut reader) = (Writer::default(), Reader::default());
+        (writer.number, reader.number) = (u32::MAX - 9, u32::MAX - 9);
+        packets().for_each(|packet| _ = writer.write(packet));
+        let take = || (!writer.is_empty()).then(|| writer.take_frame(Vec::new));
+        let mut frames = Vec::from_iter(iter::from_fn(take));
+        frames.chunks_mut(7).for_each(<[_]>::reverse);
+        let bytes_of = |packet: Packet| postcard::to_stdvec(&packet).unwrap();
+        let mut read = Vec::new();
+        for frame in frames {
+            assert!(reader.add_frame(&frame));
+            while reader.is_behind() {
+                assert!(reader.catch_up());
+            }
+            read.extend(iter::from_fn(|| reader.read()).map(|packet| bytes_of(packet.unwrap())));
+        }
+        assert!(read.into_iter().eq(packets().map(bytes_of)));
     }
 }
