@@ -5,7 +5,7 @@ mod signature;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
-use syn::{Error, FnArg, ItemFn, Pat, Result};
+use syn::{Error, FnArg, Item, ItemFn, ItemImpl, Pat, Result, parse_quote};
 
 use signature::{Parameter, Signature};
 
@@ -18,17 +18,53 @@ pub fn remote(
     options: proc_macro::TokenStream,
     item: proc_macro::TokenStream,
 ) -> proc_macro::TokenStream {
-    let mut tokens = TokenStream::from(item.clone());
-    let expansion = syn::parse(item).and_then(|function| expand(options.into(), &function));
-    tokens.extend(expansion.unwrap_or_else(Error::into_compile_error));
-    tokens.into()
+    let expansion = match syn::parse(item.clone()) {
+        _ if !options.is_empty() => Err(refuse(options.into(), "`#[remote]` takes no options")),
+        Ok(Item::Fn(function)) => expand_function(&function),
+        Ok(Item::Impl(block)) => expand_impl(block),
+        Ok(other) => Err(refuse(quote!(#other), MISPLACED)),
+        Err(error) => Err(error),
+    };
+    let with_item =
+        |error: Error| TokenStream::from_iter([item.into(), error.into_compile_error()]);
+    expansion.unwrap_or_else(with_item).into()
 }
 
-/// What is added beside the function: a type of the same name, and its entry in the registry.
-fn expand(options: TokenStream, function: &ItemFn) -> Result<TokenStream> {
-    if !options.is_empty() {
-        return Err(Error::new_spanned(options, "`#[remote]` takes no options"));
+const MISPLACED: &str = "`#[remote]` goes on a function, or on an `impl` of `Bag` or `Iterative`";
+
+fn refuse(tokens: TokenStream, reason: &str) -> Error {
+    Error::new_spanned(tokens, reason)
+}
+
+/// The `impl` with a hash of its text, and the tasks of its trait in the registry.
+fn expand_impl(mut block: ItemImpl) -> Result<TokenStream> {
+    let Some((_, path, _)) = &block.trait_ else {
+        return Err(refuse(block.self_ty.to_token_stream(), MISPLACED));
+    };
+    if !block.generics.params.is_empty() {
+        let reason = "a remote `impl` cannot be generic; write one for each type";
+        return Err(refuse(block.generics.to_token_stream(), reason));
     }
+    let (kind, source) = (&block.self_ty, fingerprint(&quote!(#block)));
+    let registration = register(&quote!(<#kind as #path>::__TASKS));
+    (block.items).push(parse_quote!(const PUT_THE_REMOTE_ATTRIBUTE_ON_THIS_IMPL: u64 = #source;));
+    Ok(quote!(#block #registration))
+}
+
+/// Has the linker add a slice of entries to the registry.
+fn register(entries: &TokenStream) -> TokenStream {
+    let private = quote!(::async_finish::__private);
+    quote! {
+        const _: () = {
+            #[#private::linkme::distributed_slice(#private::ASYNC_FINISH_TASKS)]
+            #[linkme(crate = #private::linkme)]
+            static __TASKS: &[#private::Entry] = #entries;
+        };
+    }
+}
+
+/// The function, a type of the same name, and its entry in the registry.
+fn expand_function(function: &ItemFn) -> Result<TokenStream> {
     let signature = Signature::read(&function.sig)?;
     let (name, visibility, output) = (&function.sig.ident, &function.vis, &signature.output);
     let private = quote!(::async_finish::__private);
@@ -58,11 +94,15 @@ fn expand(options: TokenStream, function: &ItemFn) -> Result<TokenStream> {
         false => quote!(::std::result::Result::Ok(#name(#(#passed),*))),
     };
     let needs_team = (signature.parameters.iter()).any(|p| matches!(p, Parameter::Team));
-    let source = fingerprint(function);
+    let (head, body) = (&function.sig, &function.block);
+    let source = fingerprint(&quote!(#head #body));
+    let registration = register(&quote!(&[#private::Entry::of::<#name>()]));
     let combine = combine(name, &signature);
     let summary = format!("Makes remote tasks of the function `{}`.", name.unraw());
 
     Ok(quote! {
+        #function
+
         #[doc = #summary]
         #[allow(non_camel_case_types)]
         #visibility enum #name {}
@@ -96,11 +136,7 @@ fn expand(options: TokenStream, function: &ItemFn) -> Result<TokenStream> {
 
         #combine
 
-        const _: () = {
-            #[#private::linkme::distributed_slice(#private::ASYNC_FINISH_TASKS)]
-            #[linkme(crate = #private::linkme)]
-            static ENTRY: #private::Entry = #private::Entry::of::<#name>();
-        };
+        #registration
     })
 }
 
@@ -143,10 +179,9 @@ fn combine(name: &Ident, signature: &Signature) -> Option<TokenStream> {
     })
 }
 
-/// FNV-1a of the function's tokens. Spaces are left out, as compilers print them differently.
-fn fingerprint(function: &ItemFn) -> u64 {
-    let (signature, body) = (&function.sig, &function.block);
-    let text = quote!(#signature #body).to_string();
+/// FNV-1a of some tokens. Spaces are left out, as compilers print them differently.
+fn fingerprint(tokens: &TokenStream) -> u64 {
+    let text = tokens.to_string();
     let bytes = text.bytes().filter(|byte| !byte.is_ascii_whitespace());
     bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)

@@ -82,8 +82,8 @@ pub use base::place::Place;
 pub use cluster::{Combine, RemoteTask, call};
 #[cfg(feature = "serde")]
 pub use patterns::remote::{
-    BlockArray, Collector, Everywhere, LocalBlock, Owner, PlaceHandle, RemoteFuture, Team,
-    everywhere, finish_collect, remote_map,
+    Bag, BlockArray, Collector, Everywhere, LocalBlock, Owner, PlaceHandle, RemoteFuture, Team,
+    balance, everywhere, finish_collect, remote_map,
 };
 pub use patterns::{
     Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,
@@ -108,6 +108,8 @@ pub use places::Stats;
 ///
 /// An argument or a value that is itself a `Vec` of integers or floats travels as it lies in memory,
 /// which is several times faster for a long one. The function cannot be generic, or a method.
+///
+/// On an `impl` of [`Bag`], the attribute lets every process run its methods.
 ///
 /// # Examples
 ///

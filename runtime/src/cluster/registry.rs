@@ -2,7 +2,7 @@
 
 use std::any::{TypeId, type_name};
 use std::collections::HashMap;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hasher};
+use std::hash::{BuildHasherDefault, Hasher};
 use std::{fmt, mem};
 
 use super::RemoteTask;
@@ -35,29 +35,48 @@ impl Request<'_> {
 pub struct Entry {
     id: fn() -> TypeId,
     name: fn() -> String,
+    /// A hash of the code's text, or zero.
+    source: u64,
     run: Run,
 }
 
 /// Those of the whole program, which the linker gathers in a section of this name.
 #[linkme::distributed_slice]
-pub static ASYNC_FINISH_TASKS: [Entry];
+pub static ASYNC_FINISH_TASKS: [&'static [Entry]];
 
 impl Entry {
     /// That of a `#[remote]` function.
     pub const fn of<F: Function>() -> Self {
         let name = || {
             let (arguments, output) = (type_name::<F::Arguments>(), type_name::<F::Output>());
-            let hasher = BuildHasherDefault::<DefaultHasher>::default();
-            let version = hasher.hash_one((F::SOURCE, arguments)) as u32;
-            format!("fn {} -> {output}, version {version:08x}", type_name::<F>())
+            format!("fn {}{arguments} -> {output}", type_name::<F>())
         };
-        Self::new::<Call<F>>(name, run::<Call<F>>)
+        Self::new::<Call<F>>(name, F::SOURCE, run::<Call<F>>)
+    }
+
+    /// That of the type `T`, which serves an `impl` with this hash of its text, if that is not zero.
+    pub(crate) const fn of_type<T: RemoteTask>(source: u64) -> Self {
+        let name = || format!("{} -> {}", type_name::<T>(), type_name::<T::Output>());
+        Self::new::<T>(name, source, run::<T>)
     }
 
     /// One that the type `T` stands for.
-    pub(crate) const fn new<T: 'static>(name: fn() -> String, run: Run) -> Self {
+    pub(crate) const fn new<T: 'static>(name: fn() -> String, source: u64, run: Run) -> Self {
         let id = TypeId::of::<T>;
-        Self { id, name, run }
+        Self {
+            id,
+            name,
+            source,
+            run,
+        }
+    }
+
+    /// All that two ranks must have in common for it.
+    fn describe(&self) -> String {
+        match self.source {
+            0 => (self.name)(),
+            source => format!("{}, with text {source:016x}", (self.name)()),
+        }
     }
 }
 
@@ -92,19 +111,18 @@ impl Registry {
     /// The program's `#[remote]` functions, and the library's own tasks.
     pub(super) fn of_program() -> Self {
         let mut registry = Self::default();
-        registry.extend(ASYNC_FINISH_TASKS.iter().copied());
+        registry.extend(ASYNC_FINISH_TASKS.iter().copied().flatten().copied());
         registry
     }
 
     pub(super) fn add<T: RemoteTask>(&mut self) {
         if !self.numbers.contains_key(&TypeId::of::<T>()) {
-            let name = || format!("{} -> {}", type_name::<T>(), type_name::<T::Output>());
-            self.extend([Entry::new::<T>(name, run::<T>)]);
+            self.extend([Entry::of_type::<T>(0)]);
         }
     }
 
     fn extend(&mut self, entries: impl IntoIterator<Item = Entry>) {
-        let named = entries.into_iter().map(|entry| ((entry.name)(), entry));
+        let named = entries.into_iter().map(|entry| (entry.describe(), entry));
         self.kinds.extend(named);
         self.kinds.sort_by(|(a, _), (b, _)| a.cmp(b));
         let ids = self.kinds.iter().map(|(_, entry)| (entry.id)());

@@ -61,7 +61,7 @@ pub fn finish_collect<'s, C: Combine>(
     initial: C::Value,
     body: impl FnOnce(&Scope<'s>, Collector<C>),
 ) -> Result<C::Value, FinishError> {
-    let (initial, combine) = (Guarded::new(initial), Some(kind_of::<C>()?));
+    let (initial, combine) = (Guarded::new(initial), Some(kind_of::<C::Task>()?));
     let owner = Owner::open(|key, members| (key, members));
     let (key, members) = (*owner).clone();
     let collector = Collector {

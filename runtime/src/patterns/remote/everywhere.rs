@@ -78,7 +78,7 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), async_finish::FinishError>(())
     /// ```
     pub fn run(self) -> Result<(), FinishError> {
-        self.spread(false, None).map(drop)
+        self.spread(alive(), false, None).map(drop)
     }
 
     /// Runs the task, and returns its values in order of place.
@@ -101,7 +101,7 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), async_finish::FinishError>(())
     /// ```
     pub fn gather(self) -> Result<Vec<(Place, T::Output)>, FinishError> {
-        let (members, mut body) = self.spread(true, None)?;
+        let (members, mut body) = self.spread(alive(), true, None)?;
         let values: Vec<_> = attempt(|| {
             codec::decode_with(&mut body, |from| {
                 (members.iter().map(|_| from.take().map(Guarded::new))).collect()
@@ -140,12 +140,21 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn reduce<C: Combine<Value = T::Output>>(self) -> Result<T::Output, FinishError> {
-        let (_, body) = self.spread(true, Some(kind_of::<C>()?))?;
+        self.reduce_at::<C::Task>(&alive())
+    }
+
+    /// Like `reduce`, at `members`. The task `M` is encoded as two values, and merges them.
+    pub(super) fn reduce_at<M: RemoteTask<Output = T::Output>>(
+        self,
+        members: &Members,
+    ) -> Result<T::Output, FinishError> {
+        let (_, body) = self.spread(members.clone(), true, Some(kind_of::<M>()?))?;
         attempt(|| codec::decode(body))
     }
 
     fn spread(
         self,
+        members: Members,
         is_wanted: bool,
         combine: Option<usize>,
     ) -> Result<(Members, Body), FinishError> {
@@ -153,7 +162,7 @@ impl<T: RemoteTask> Everywhere<T> {
         let owner = T::__NEEDS_TEAM.then(|| Owner::open(|key, members| (key, members)));
         let (team, members) = match owner.as_deref() {
             Some((key, members)) => (Some(*key), members.clone()),
-            None => (None, alive()),
+            None => (None, members),
         };
         let job = Job::Run {
             kind,
@@ -169,9 +178,9 @@ impl<T: RemoteTask> Everywhere<T> {
     }
 }
 
-/// The number in the registry of the task that calls `C`.
-pub(super) fn kind_of<C: Combine>() -> Result<usize, FinishError> {
-    let kind = with_settings(|settings| settings.registry.number::<C::Task>());
+/// The number of `T` in the registry.
+pub(super) fn kind_of<T: RemoteTask>() -> Result<usize, FinishError> {
+    let kind = with_settings(|settings| settings.registry.number::<T>());
     kind.map_err(|failure| FinishError::of(*failure))
 }
 

@@ -5,9 +5,9 @@ use std::{iter, mem};
 use finish_protocols::Protocol;
 
 use super::future::Outcome;
-use super::{on_survivors, with_settings};
+use super::{is_only_deaths, on_survivors, with_settings};
 use crate::api::{Guarded, context, finish_with};
-use crate::base::error::{Failure, FailureKind, FinishError};
+use crate::base::error::FinishError;
 use crate::cluster::{Body, Encoded, Members, RemoteTask, attempt, codec};
 
 /// Runs `task(item)` for each item across the live places, and redoes on the survivors what a death
@@ -92,9 +92,8 @@ fn run_round(items: &mut [Item], members: &Members) -> Result<(), FinishError> {
             Err(error) => missing = Some(error),
         }
     }
-    let is_death = |failure: &Failure| failure.kind() == FailureKind::DeadPlace;
     match (verdict, missing) {
-        (Err(error), None) if error.failures().iter().all(is_death) => Ok(()),
+        (Err(error), None) if is_only_deaths(&error) => Ok(()),
         (Err(error), _) | (Ok(()), Some(error)) => Err(error),
         (Ok(()), None) => Ok(()),
     }

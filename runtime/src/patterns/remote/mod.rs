@@ -5,6 +5,7 @@
 //! types runs inside one of the user's own tasks.
 
 mod array;
+mod balance;
 mod collect;
 mod everywhere;
 mod future;
@@ -15,6 +16,7 @@ mod round;
 mod team;
 
 pub use array::{BlockArray, LocalBlock};
+pub use balance::{Bag, balance};
 pub use collect::{Collector, finish_collect};
 pub use everywhere::{Everywhere, everywhere};
 pub use future::RemoteFuture;
@@ -42,6 +44,10 @@ fn fail(error: FinishError) -> ! {
     panic::resume_unwind(Box::new(error))
 }
 
+fn is_only_deaths(error: &FinishError) -> bool {
+    (error.failures().iter()).all(|failure| failure.kind() == FailureKind::DeadPlace)
+}
+
 /// Calls `f` with the live places, and again for as long as it fails only because more have died.
 fn on_survivors<R>(
     mut f: impl FnMut(&Members) -> Result<R, FinishError>,
@@ -52,9 +58,8 @@ fn on_survivors<R>(
             Ok(value) => return Ok(value),
             Err(error) => error,
         };
-        let only_deaths = (error.failures().iter()).all(|f| f.kind() == FailureKind::DeadPlace);
         let survivors = alive();
-        if !only_deaths || survivors == members {
+        if !is_only_deaths(&error) || survivors == members {
             return Err(error);
         }
         members = survivors;

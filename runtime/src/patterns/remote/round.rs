@@ -39,7 +39,7 @@ pub(super) enum Job {
 }
 
 #[linkme::distributed_slice(ASYNC_FINISH_TASKS)]
-static ENTRY: Entry = Entry::new::<Round>(|| "a round".into(), serve);
+static TASKS: &[Entry] = &[Entry::new::<Round>(|| "a round".into(), 0, serve)];
 
 /// Runs the part of a round that has come to this place.
 fn serve(body: &mut Body, _: &Scope<'_>, _: Request<'_>) -> Fallible<()> {
