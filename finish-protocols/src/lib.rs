@@ -71,6 +71,8 @@
 mod counts;
 mod default;
 mod effects;
+#[doc(hidden)]
+pub mod handover;
 mod id;
 mod message;
 mod node;

@@ -10,6 +10,7 @@
 //! | `ASYNC_FINISH_PROGRAMS=n` | simulates `n` programs |
 //! | `ASYNC_FINISH_SEED=n` | simulates only that seed, and prints its trace |
 
+mod handover;
 mod models;
 mod network;
 mod oracle;

@@ -6,6 +6,7 @@ mod common;
 mod tasks;
 
 mod anywhere;
+mod balance;
 mod data;
 mod functions;
 mod in_process;

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::Bag;
-use super::handover::{Account, Letter, Post, Ring};
 use super::lifelines::{Lifelines, RANDOM_TRIES};
+use finish_protocols::handover::{Account, Letter, Post, Ring};
 
 /// The least time between two backups that no theft asks for. It is about the work that a death costs.
 const BACKUP_PERIOD: Duration = Duration::from_millis(20);

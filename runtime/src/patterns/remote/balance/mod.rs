@@ -12,7 +12,6 @@
 //! That is a *round*. Only after a death is there work left for another.
 
 mod depot;
-mod handover;
 mod lifelines;
 mod report;
 mod tasks;
@@ -20,7 +19,7 @@ mod tasks;
 use std::marker::PhantomData;
 use std::mem;
 
-use finish_protocols::Protocol;
+use finish_protocols::{Protocol, handover};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Bag;
 use super::depot::Work;
-use super::handover::Account;
 use super::tasks::Station;
 use crate::api::Scope;
 use crate::cluster::desk::Key;
 use crate::cluster::{Members, RemoteTask};
+use finish_protocols::handover::Account;
 
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]

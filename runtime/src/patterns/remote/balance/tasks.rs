@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::Bag;
 use super::depot::{Depot, Errands, Message};
-use super::handover::{Letter, Ring};
 use crate::api::{Scope, here};
 use crate::base::sync::UserMutex;
 use crate::cluster::desk::{Key, Slot, Stored};
 use crate::cluster::{Members, RemoteTask};
 use crate::patterns::remote::owner;
 use crate::places::World;
+use finish_protocols::handover::{Letter, Ring};
 
 /// How long a worker keeps a bag. A thief waits about that long at each hop, and the look around
 /// between two slices takes about a hundredth of it.

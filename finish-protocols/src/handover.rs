@@ -1,6 +1,6 @@
 //! Handing work from one member to another so that, whoever dies, each piece counts once.
 //!
-//! This is a state machine with no I/O, which the tests put through a state search. Its letters may
+//! This serves the load balancer of `async-finish`, and is no part of this crate's API. Its letters may
 //! come in any order, and any to or from a dead member may be lost.
 //!
 //! - A victim keeps a numbered copy of the *loot* that it gives, and a thief notes the numbers that
@@ -16,15 +16,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
-use serde::{Deserialize, Serialize};
-
 /// The members, which are numbered from zero, and what may befall them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Ring {
-    pub(super) size: usize,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Ring {
+    pub size: usize,
     /// The member that waits for the result. If it dies nobody needs one, and member 0 cannot.
-    pub(super) home: usize,
-    pub(super) is_resilient: bool,
+    pub home: usize,
+    pub is_resilient: bool,
 }
 
 impl Ring {
@@ -40,8 +39,9 @@ impl Ring {
 }
 
 /// `W` is all of a member's work, done and to do. `L` is loot.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) enum Letter<W, L> {
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Letter<W, L> {
     Loot {
         victim: usize,
         number: u64,
@@ -60,16 +60,18 @@ pub(super) enum Letter<W, L> {
 }
 
 /// Letters to be sent, each with its member.
-pub(super) type Post<W, L> = Vec<(usize, Letter<W, L>)>;
+pub type Post<W, L> = Vec<(usize, Letter<W, L>)>;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Backup<W, L> {
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Backup<W, L> {
     version: u64,
     work: W,
     ledger: Ledger<L>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Ledger<L> {
     /// By thief and number.
     given: BTreeMap<(usize, u64), L>,
@@ -78,8 +80,9 @@ struct Ledger<L> {
 }
 
 /// The numbers that a thief has taken from one victim: all below `next` but the `gaps`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Taken {
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Taken {
     next: u64,
     gaps: BTreeSet<u64>,
 }
@@ -97,8 +100,9 @@ impl Taken {
 }
 
 /// One member's part.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Account<W, L> {
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Account<W, L> {
     ring: Ring,
     member: usize,
     ledger: Ledger<L>,
@@ -111,7 +115,7 @@ pub(super) struct Account<W, L> {
 }
 
 impl<W, L: Clone> Account<W, L> {
-    pub(super) fn new(ring: Ring, member: usize) -> Self {
+    pub fn new(ring: Ring, member: usize) -> Self {
         Self {
             ring,
             member,
@@ -125,13 +129,13 @@ impl<W, L: Clone> Account<W, L> {
         }
     }
 
-    pub(super) fn needs_backups(&self) -> bool {
+    pub fn needs_backups(&self) -> bool {
         self.ring.needs_backups(self.member)
     }
 
     /// Gives thieves their loot, if there is any, and makes a backup if this member needs them. `work`
     /// gives all that it has apart from the loot.
-    pub(super) fn hand_over(
+    pub fn hand_over(
         &mut self,
         gifts: Vec<(usize, L)>,
         work: impl FnOnce() -> W,
@@ -179,7 +183,7 @@ impl<W, L: Clone> Account<W, L> {
     }
 
     /// Acts on a letter. Any loot that it returns must be in the work of every later backup.
-    pub(super) fn receive(&mut self, letter: Letter<W, L>) -> (Option<L>, Post<W, L>) {
+    pub fn receive(&mut self, letter: Letter<W, L>) -> (Option<L>, Post<W, L>) {
         match letter {
             Letter::Loot {
                 victim,
@@ -244,7 +248,7 @@ impl<W, L: Clone> Account<W, L> {
     }
 
     /// As much of this account as [`recover`] needs.
-    pub(super) fn statement(&self, is_dead: impl Fn(usize) -> bool) -> Self
+    pub fn statement(&self, is_dead: impl Fn(usize) -> bool) -> Self
     where
         W: Clone,
     {
@@ -263,7 +267,7 @@ impl<W, L: Clone> Account<W, L> {
 /// own work whole: that of the dead members, and the loot that was lost.
 ///
 /// Returns `None` if the latest backup of a dead member may have died too.
-pub(super) fn recover<W, L>(ring: Ring, survivors: Vec<Account<W, L>>) -> Option<(Vec<W>, Vec<L>)> {
+pub fn recover<W, L>(ring: Ring, survivors: Vec<Account<W, L>>) -> Option<(Vec<W>, Vec<L>)> {
     let (mut ledgers, mut backups) = (BTreeMap::new(), BTreeMap::new());
     for account in survivors {
         ledgers.insert(account.member, account.ledger);
