@@ -1,4 +1,4 @@
-//! Runs the `uts-cluster` program as a user would.
+//! Runs `uts` on ranks, and the `uts-cluster` program, as a user would.
 
 use examples::testing::{Run, command, job};
 
@@ -27,8 +27,28 @@ fn the_count_survives_a_rank_that_gets_sigkill() {
         let flags = format!("--protocol {protocol} --kill 2");
         let (report, notes) = Run::of(job("-n 4 --enable-recovery", PROGRAM, &flags)).outputs();
         assert_counts_t1_on_4_places(&report);
-        assert!(report.contains("place 2 died in round"), "{report}");
+        assert!(report.contains("place 2 died"), "{report}");
         assert!(notes.contains("rank 2 has not answered"), "{notes}");
+    }
+}
+
+#[test]
+fn uts_itself_runs_on_ranks_and_outlives_a_rank_with_its_keeper() {
+    let flags = "--tree T3 --protocol optimistic --kill 2 --kill 5 --kill 6";
+    let (report, _) = Run::of(job(
+        "-n 8 --enable-recovery",
+        env!("CARGO_BIN_EXE_uts"),
+        flags,
+    ))
+    .outputs();
+    for part in [
+        "8 places",
+        "nodes     4,112,897",
+        "place 2 died",
+        "place 5 died",
+        "place 6 died",
+    ] {
+        assert!(report.contains(part), "{part:?} in {report}");
     }
 }
 
@@ -36,7 +56,7 @@ fn the_count_survives_a_rank_that_gets_sigkill() {
 fn it_runs_unchanged_with_no_launcher() {
     let report = Run::of(command(PROGRAM, "--protocol optimistic --kill 2")).success();
     assert_counts_t1_on_4_places(&report);
-    assert!(report.contains("place 2 died in round"), "{report}");
+    assert!(report.contains("place 2 died"), "{report}");
 }
 
 #[test]

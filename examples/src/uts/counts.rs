@@ -6,8 +6,7 @@ use std::ops::{Add, AddAssign};
 use super::Node;
 
 /// The size of a tree, or of a part of one. Adding merges two parts that share no node.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     /// How many nodes there are, leaves included.
     pub nodes: u64,

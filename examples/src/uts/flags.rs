@@ -1,17 +1,19 @@
 //! The command line of a search.
 
-use std::num::NonZero;
-use std::thread;
-
-use async_finish::{Place, Protocol};
+use async_finish::{Builder, Place, Protocol, Runtime, places};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
-use super::{Ledger, Tree};
+use super::{Death, Plan, Tree};
 
-/// What to search and how. The number of places is not here, as a launcher may decide it.
+/// What to search and how.
 #[derive(Args, Clone, Debug)]
 pub struct Flags {
+    /// How many places share the search, unless a launcher has started the program
+    #[arg(long, value_name = "N", default_value_t = 4)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
+    pub places: usize,
+
     /// T1 (bushy) or T3 (lopsided), of 4 million nodes, or T1L or T3L, of over 100 million
     #[arg(long, default_value_t = Tree::T1)]
     pub tree: Tree,
@@ -31,13 +33,21 @@ pub struct Flags {
 }
 
 impl Flags {
-    /// The ledger for this search on `places` places.
+    /// The runtime that these ask for.
+    pub fn builder(&self) -> Builder {
+        let builder = Runtime::builder()
+            .places(self.places)
+            .protocol(self.protocol);
+        (self.workers.into_iter()).fold(builder, Builder::workers_per_place)
+    }
+
+    /// The plan for this search on `runtime`, which the caller is in and which has run nothing.
     ///
     /// # Errors
     ///
     /// If a place is to be killed that cannot be.
-    pub fn ledger(&self, places: usize) -> Result<Ledger, String> {
-        let mut victims = Vec::new();
+    pub fn plan(&self, runtime: &Runtime, death: Death) -> Result<Plan, String> {
+        let (mut victims, places) = (Vec::new(), places().len());
         for &index in &self.kill {
             self.check_victim(index, places)
                 .map_err(|reason| format!("--kill {index}: {reason}"))?;
@@ -45,9 +55,9 @@ impl Flags {
                 victims.push(Place::new(index));
             }
         }
-        let cpus = thread::available_parallelism().map_or(1, NonZero::get);
-        let workers = self.workers.unwrap_or((cpus / places.max(1)).clamp(1, 512));
-        Ok(Ledger::new(self.tree, places, workers, &victims))
+        // A launcher may have decided on which CPUs the places are.
+        let workers = (runtime.stats().threads / places).max(1);
+        Ok(Plan::new(self.tree, workers, &victims, death))
     }
 
     fn check_victim(&self, index: usize, places: usize) -> Result<(), String> {

@@ -6,8 +6,7 @@ use sha1::block_api::compress;
 const INITIAL: [u32; 5] = [0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476, 0xc3d2e1f0];
 
 /// A node of a [`Tree`](super::Tree). It determines the whole subtree beneath it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Node {
     /// A SHA-1 digest, as big-endian words.
     state: [u32; 5],

@@ -3,33 +3,55 @@
 use std::fmt;
 use std::time::Duration;
 
-use async_finish::{Place, Protocol};
+use async_finish::{Place, Protocol, Runtime, places};
 
-use super::{Counts, Ledger};
+use super::search::Shares;
+use super::{Counts, Plan, Tree};
 use crate::console::{grouped, plural};
 
 /// The results of a search.
 #[derive(Debug)]
-pub struct Report<'a> {
-    /// The books, after the last round.
-    pub ledger: &'a Ledger,
-    /// The protocol of its finishes.
-    pub protocol: Protocol,
-    /// How long it took.
-    pub time: Duration,
+pub(super) struct Report {
+    tree: Tree,
+    counts: Counts,
+    /// By place: the nodes that it counted, and whether it died.
+    shares: Vec<(u64, bool)>,
+    workers: usize,
+    protocol: Protocol,
+    time: Duration,
     /// How many task and protocol messages it sent.
-    pub messages: u64,
+    messages: u64,
 }
 
-impl Report<'_> {
+impl Report {
+    pub(super) fn new(
+        runtime: &Runtime,
+        protocol: Protocol,
+        plan: &Plan,
+        shares: &Shares,
+        time: Duration,
+    ) -> Self {
+        let nodes = |place| shares.get(&place).map_or(0, |counts| counts.nodes);
+        Self {
+            tree: plan.tree,
+            counts: shares.values().copied().sum(),
+            shares: places()
+                .map(|place| (nodes(place), place.is_dead()))
+                .collect(),
+            workers: plan.workers,
+            protocol,
+            time,
+            messages: runtime.stats().messages,
+        }
+    }
+
     /// Compares the counts with the published ones.
     ///
     /// # Errors
     ///
     /// If any differs.
-    pub fn check(&self) -> Result<(), String> {
-        let tree = self.ledger.tree();
-        let (found, published) = (self.ledger.counts(), tree.published());
+    pub(super) fn check(&self) -> Result<(), String> {
+        let (tree, found, published) = (self.tree, self.counts, self.tree.published());
         if found == published {
             return Ok(());
         }
@@ -38,12 +60,10 @@ impl Report<'_> {
     }
 
     fn write_places(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let total = self.ledger.counts().nodes.max(1) as f64;
+        let total = self.counts.nodes.max(1) as f64;
         writeln!(f, "\nnodes per place")?;
-        for (index, &nodes) in self.ledger.nodes_per_place().iter().enumerate() {
-            let place = Place::new(index);
+        for (place, &(nodes, died)) in (0..).map(Place::new).zip(&self.shares) {
             let percent = 100.0 * nodes as f64 / total;
-            let died = self.ledger.losses().iter().any(|loss| loss.place == place);
             let note = if died { "  (died)" } else { "" };
             let nodes = grouped(nodes);
             writeln!(f, "  {place:<10} {nodes:>11} {percent:5.1}%{note}")?;
@@ -52,27 +72,24 @@ impl Report<'_> {
     }
 
     fn write_losses(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.ledger.losses().is_empty() {
+        let mut dead = (0..)
+            .zip(&self.shares)
+            .filter(|(_, (_, died))| *died)
+            .peekable();
+        if dead.peek().is_some() {
             writeln!(f, "\nredone on the survivors")?;
         }
-        for loss in self.ledger.losses() {
-            writeln!(
-                f,
-                "  {} died in round {}: its piece of that round, {}",
-                loss.place,
-                loss.round,
-                plural(loss.subtrees, "subtree")
-            )?;
-        }
-        Ok(())
+        dead.try_for_each(|(index, _)| {
+            writeln!(f, "  place {index} died: all that it had not backed up")
+        })
     }
 }
 
-impl fmt::Display for Report<'_> {
+impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (ledger, counts) = (self.ledger, self.ledger.counts());
-        let places = plural(ledger.nodes_per_place().len(), "place");
-        let workers = plural(ledger.workers(), "worker");
+        let counts = self.counts;
+        let places = plural(self.shares.len(), "place");
+        let workers = plural(self.workers, "worker");
         let seconds = self.time.as_secs_f64();
         let rate = counts.nodes as f64 / seconds / 1e6;
         let check = match self.check() {
@@ -80,7 +97,7 @@ impl fmt::Display for Report<'_> {
             Err(_) => "FAILED",
         };
 
-        writeln!(f, "tree      {}", ledger.tree())?;
+        writeln!(f, "tree      {}", self.tree)?;
         writeln!(
             f,
             "runtime   {places} of {workers}, {} protocol",
@@ -91,7 +108,6 @@ impl fmt::Display for Report<'_> {
         writeln!(f, "leaves    {}", grouped(counts.leaves))?;
         writeln!(f, "check     {check}")?;
         writeln!(f, "time      {seconds:.3} s ({rate:.1} million nodes/s)")?;
-        writeln!(f, "rounds    {}", grouped(ledger.rounds()))?;
         writeln!(f, "messages  {}", grouped(self.messages))?;
         self.write_places(f)?;
         self.write_losses(f)
@@ -106,12 +122,14 @@ fn describe(counts: Counts) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::uts::Tree;
 
     #[test]
     fn an_unfinished_search_fails_the_check() {
         let report = Report {
-            ledger: &Ledger::new(Tree::T1, 1, 1, &[]),
+            tree: Tree::T1,
+            counts: Counts::default(),
+            shares: vec![(0, false)],
+            workers: 1,
             protocol: Protocol::Default,
             time: Duration::from_secs(1),
             messages: 0,

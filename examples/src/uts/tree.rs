@@ -7,8 +7,7 @@ use std::str::FromStr;
 use super::{Counts, Node};
 
 /// One of the benchmark's sample trees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Tree {
     /// Bushy and shallow, with 4 million nodes.
     T1,
