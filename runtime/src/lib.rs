@@ -44,8 +44,8 @@
 //! # Features
 //!
 //! With `tracing`, a task runs in the `tracing` span that was current where it was spawned, at
-//! any place. With `rayon`, [`parallel`] takes rayon's indexed parallel iterators. Both are off by
-//! default.
+//! any place. With `rayon`, [`parallel`] takes rayon's indexed parallel iterators. `serde` and `mpi`
+//! are described above. All are off by default.
 
 // The layers, from the top down. Each imports only from those below it.
 mod patterns;

@@ -55,7 +55,7 @@ fn simulate(cells: usize, steps: u32) -> console::Result<f64> {
         return Err(format!("--places is {places}, but --cells is only {cells}").into());
     }
     let rod = BlockArray::new(cells);
-    everywhere(warm::task(*rod, steps)).run()?;
+    everywhere(warm::task(*rod, steps)).over(&rod).run()?;
 
     let mut serial = vec![COLD; cells];
     (0..steps).for_each(|_| step(HOT, &mut serial, COLD));

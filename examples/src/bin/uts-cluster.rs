@@ -4,8 +4,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Parser;
-use examples::console;
 use examples::uts::{Death, Flags, search};
+use examples::{console, launch};
 
 /// Counts the nodes of an unbalanced tree across the ranks of an MPI job, and checks the result
 /// against the published figures. A rank that --kill names sends itself SIGKILL.
@@ -30,7 +30,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn main() -> ExitCode {
-    console::conclude(run(Cli::parse()))
+    console::conclude(run(launch::parse()))
 }
 
 fn run(Cli { timeout, flags }: Cli) -> console::Result {

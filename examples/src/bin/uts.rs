@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
-use examples::console;
 use examples::uts::{Death, Flags, search};
+use examples::{console, launch};
 
 /// Counts the nodes of an unbalanced tree across several places, and checks the result against
 /// the published figures.
@@ -22,7 +22,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let Cli { flags } = Cli::parse();
+    let Cli { flags } = launch::parse();
     let outcome = flags.builder().launch(|runtime| {
         let plan = flags.plan(runtime, Death::Announced);
         plan.map(|plan| search(runtime, flags.protocol, plan))

@@ -71,11 +71,9 @@ fn count(corpus: &mut Corpus) -> console::Result<Summary> {
         remote_map(batch, |text| count_piece::task(*tables, text))?;
     }
 
-    let summaries = everywhere(summarise::task(*tables)).gather()?;
-    // Under a resilient protocol, `everywhere` goes on without the dead.
-    if summaries.len() != places().len() {
-        return Err("a place has died, and its counts are lost".into());
-    }
+    let summaries = everywhere(summarise::task(*tables))
+        .over(&tables)
+        .gather()?;
     Ok(summaries.into_iter().map(|(_, summary)| summary).sum())
 }
 

@@ -9,7 +9,8 @@ impl Builder {
     ///
     /// Under `mpirun` or `srun` each rank is one place, whatever [`places`](Self::places) says.
     /// Every rank calls this with the same tasks and settings. Rank 0 runs `main`, while the others
-    /// serve [`RemoteTask`](crate::RemoteTask)s and then exit, so only rank 0 returns. With no
+    /// serve [`RemoteTask`](crate::RemoteTask)s and then exit, so only rank 0 returns. Code before the
+    /// call runs at every rank, so leave output, and errors that all would print, to `main`. With no
     /// launcher, the places are in this process, and MPI is never touched. On Linux, the same goes
     /// for a process that a rank starts once it has called this.
     ///

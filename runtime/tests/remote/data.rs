@@ -90,6 +90,8 @@ fn data_is_freed_at_the_survivors_whoever_dies() {
     anywhere(&RESILIENT, |_, _| {
         let owner = tracked(1);
         kill(P2).unwrap();
+        let short = everywhere(bump::task(*owner, 1)).over(&owner).run();
+        assert_eq!(failures(short), [died(P2)]);
         drop(owner);
         assert_eq!([P0, P1, P3].map(notes), [[1]; 3]);
 

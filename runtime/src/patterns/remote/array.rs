@@ -186,7 +186,8 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
     ///
     /// # Errors
     ///
-    /// If a block's place has died, or a block is [`Undeliverable`](crate::FailureKind::Undeliverable).
+    /// If a block's place has died, or a block is [`Undeliverable`](crate::FailureKind::Undeliverable),
+    /// as one is that takes more than [`max_encoded_size`](crate::Builder::max_encoded_size).
     ///
     /// # Panics
     ///

@@ -62,8 +62,8 @@ pub fn finish_collect<'s, C: Combine>(
     body: impl FnOnce(&Scope<'s>, Collector<C>),
 ) -> Result<C::Value, FinishError> {
     let (initial, combine) = (Guarded::new(initial), Some(kind_of::<C::Task>()?));
-    let owner = Owner::open(|key, members| (key, members));
-    let (key, members) = (*owner).clone();
+    let owner = Owner::open(|_, _| ());
+    let (key, members) = (owner.key, owner.members.clone());
     let collector = Collector {
         key,
         combine: PhantomData,

@@ -5,7 +5,7 @@ use std::fmt;
 use super::round::{Job, Round};
 use super::{Owner, alive, with_settings};
 use crate::api::Guarded;
-use crate::base::error::FinishError;
+use crate::base::error::{Failure, FinishError};
 use crate::base::place::Place;
 use crate::cluster::{Body, Combine, Encoded, Members, RemoteTask, attempt, codec};
 
@@ -36,7 +36,8 @@ use crate::cluster::{Body, Combine, Encoded, Members, RemoteTask, attempt, codec
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn everywhere<T: RemoteTask>(task: T) -> Everywhere<T> {
-    Everywhere(task)
+    let members = None;
+    Everywhere { task, members }
 }
 
 /// A task that is to run at every live place. See [`everywhere`].
@@ -57,9 +58,44 @@ pub fn everywhere<T: RemoteTask>(task: T) -> Everywhere<T> {
 /// assert!(async_finish::everywhere(complain::task()).run().is_err());
 /// ```
 #[must_use = "it runs nothing until `run`, `gather` or `reduce` is called"]
-pub struct Everywhere<T>(T);
+pub struct Everywhere<T> {
+    task: T,
+    /// `None` for the places that are alive when it runs.
+    members: Option<Members>,
+}
 
 impl<T: RemoteTask> Everywhere<T> {
+    /// Runs at the places that have a part of `data`, rather than at those that are alive.
+    ///
+    /// If one of them has died, that is an error, where its part would have been left out in silence.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use async_finish::{Place, PlaceHandle, Protocol, Runtime, everywhere, kill, remote};
+    ///
+    /// #[remote]
+    /// fn length(words: PlaceHandle<Vec<String>>) -> usize {
+    ///     words.get_or_init(Vec::new).len()
+    /// }
+    ///
+    /// Runtime::builder().places(3).protocol(Protocol::Optimistic).launch(|_| {
+    ///     let words = PlaceHandle::new();
+    ///     kill(Place::new(1)).unwrap();
+    ///     assert_eq!(everywhere(length::task(*words)).gather().unwrap().len(), 2);
+    ///     assert!(everywhere(length::task(*words)).over(&words).gather().is_err());
+    /// })?;
+    /// # Ok::<(), async_finish::BuildError>(())
+    /// ```
+    pub fn over<H>(self, data: &Owner<H>) -> Self {
+        self.at(&data.members)
+    }
+
+    pub(super) fn at(self, members: &Members) -> Self {
+        let members = Some(members.clone());
+        Self { members, ..self }
+    }
+
     /// Runs the task, and drops each value where it was made.
     ///
     /// # Errors
@@ -78,7 +114,7 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), async_finish::FinishError>(())
     /// ```
     pub fn run(self) -> Result<(), FinishError> {
-        self.spread(alive(), false, None).map(drop)
+        self.spread(false, None).map(drop)
     }
 
     /// Runs the task, and returns its values in order of place.
@@ -101,7 +137,7 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), async_finish::FinishError>(())
     /// ```
     pub fn gather(self) -> Result<Vec<(Place, T::Output)>, FinishError> {
-        let (members, mut body) = self.spread(alive(), true, None)?;
+        let (members, mut body) = self.spread(true, None)?;
         let values: Vec<_> = attempt(|| {
             codec::decode_with(&mut body, |from| {
                 (members.iter().map(|_| from.take().map(Guarded::new))).collect()
@@ -140,30 +176,31 @@ impl<T: RemoteTask> Everywhere<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn reduce<C: Combine<Value = T::Output>>(self) -> Result<T::Output, FinishError> {
-        self.reduce_at::<C::Task>(&alive())
+        self.reduce_by::<C::Task>()
     }
 
-    /// Like `reduce`, at `members`. The task `M` is encoded as two values, and merges them.
-    pub(super) fn reduce_at<M: RemoteTask<Output = T::Output>>(
+    /// Like `reduce`. The task `M` is encoded as two values, and merges them.
+    pub(super) fn reduce_by<M: RemoteTask<Output = T::Output>>(
         self,
-        members: &Members,
     ) -> Result<T::Output, FinishError> {
-        let (_, body) = self.spread(members.clone(), true, Some(kind_of::<M>()?))?;
+        let (_, body) = self.spread(true, Some(kind_of::<M>()?))?;
         attempt(|| codec::decode(body))
     }
 
     fn spread(
         self,
-        members: Members,
         is_wanted: bool,
         combine: Option<usize>,
     ) -> Result<(Members, Body), FinishError> {
-        let Encoded { kind, body } = attempt(|| with_settings(|it| Encoded::of(it, self.0)))?;
-        let owner = T::__NEEDS_TEAM.then(|| Owner::open(|key, members| (key, members)));
-        let (team, members) = match owner.as_deref() {
-            Some((key, members)) => (Some(*key), members.clone()),
-            None => (None, members),
-        };
+        let Encoded { kind, body } = attempt(|| with_settings(|it| Encoded::of(it, self.task)))?;
+        let owner = T::__NEEDS_TEAM.then(|| Owner::open(|_, _| ()));
+        let team = owner.as_ref().map(|owner| owner.key);
+        let members = owner
+            .as_ref()
+            .map_or_else(alive, |owner| owner.members.clone());
+        if let Some(dead) = self.members.and_then(|asked| asked.difference(&members)) {
+            return Err(FinishError::of(Failure::dead_place(dead)));
+        }
         let job = Job::Run {
             kind,
             is_wanted,

@@ -12,7 +12,8 @@ use crate::cluster::desk::{Key, Stored};
 /// Names one value at each place, and can be sent in a task. X10 calls it a `PlaceLocalHandle`.
 ///
 /// The values never travel, so they need not be serde values. The workers of a place share its
-/// value, so one that changes needs a lock or atomics.
+/// value, so one that changes needs a lock or atomics. A value dies with its place; to hear of that,
+/// use [`Everywhere::over`](crate::Everywhere::over).
 ///
 /// # Examples
 ///

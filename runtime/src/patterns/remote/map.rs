@@ -15,7 +15,8 @@ use crate::cluster::{Body, Encoded, Members, RemoteTask, attempt, codec};
 ///
 /// The items are dealt out in turn, and the results are in their order. A result counts once it has
 /// reached the caller's place, so a task may run more than once. On a runtime that is not resilient
-/// this is a plain parallel map.
+/// this is a plain parallel map, under the default protocol. All the tasks are encoded before the first
+/// is sent, so give it a long stream in batches.
 ///
 /// # Errors
 ///

@@ -34,7 +34,9 @@ use crate::cluster::{Body, Members};
 #[must_use = "the data is freed when its owner is dropped"]
 pub struct Owner<H> {
     handle: H,
-    key: Key,
+    pub(super) key: Key,
+    /// The places that have a part.
+    pub(super) members: Members,
     /// The address of its runtime. Should another get that, it has no slot of this key.
     world: usize,
 }
@@ -42,7 +44,7 @@ pub struct Owner<H> {
 impl<H> Owner<H> {
     /// Opens a slot at every live place, and has `name` make the handle.
     #[track_caller]
-    pub(super) fn open(name: impl FnOnce(Key, Members) -> H) -> Self {
+    pub(super) fn open(name: impl FnOnce(Key, &Members) -> H) -> Self {
         let key = Key::new(here());
         let open = |members: &Members| {
             let round = Round::new(members, Job::Open(key));
@@ -53,8 +55,9 @@ impl<H> Owner<H> {
             fail(raise_unless_fatal(error))
         });
         Self {
-            handle: name(key, members),
+            handle: name(key, &members),
             key,
+            members,
             world: context::with_world(|world| world.address()),
         }
     }

@@ -143,8 +143,8 @@ pub fn balance<B: Bag>(bag: B) -> Result<B::Output, FinishError> {
 
 /// Returns the round's outputs and the bags that deaths have left over, or `None` if they took too much.
 fn run_round<B: Bag>(bags: Vec<B>) -> Result<Option<Work<B>>, FinishError> {
-    let owner = Owner::open(|key, members| (key, members));
-    let (key, members) = (owner.0, &owner.1);
+    let owner = Owner::open(|_, _| ());
+    let (key, members) = (owner.key, &owner.members);
     // Not the runtime's protocol, which could be SPMD and forbid a thief to ask.
     let verdict = finish_with(Protocol::Default, |s| {
         Station::of(key).update(s, |depot| bags.into_iter().for_each(|bag| depot.add(bag)));
@@ -160,7 +160,7 @@ fn run_round<B: Bag>(bags: Vec<B>) -> Result<Option<Work<B>>, FinishError> {
             survivors: survivors.clone(),
             bag: PhantomData,
         };
-        everywhere(inquiry).reduce_at::<Merge<B>>(survivors)
+        everywhere(inquiry).at(survivors).reduce_by::<Merge<B>>()
     })?;
     if let Some(error) = deaths.filter(|_| report.is_spoiled) {
         // The user's own code has run into a death.
