@@ -8,12 +8,10 @@ use crate::base::error::Failures;
 use crate::base::sync::{Mutex, Parker, Spin, Unparker};
 use crate::base::unwind;
 use crate::places::World;
-use crate::scheduler::Worker;
+use crate::scheduler::{POLL, Worker};
 
 /// How long a waiter polls before it gives up its turn.
 const PATIENCE: Duration = Duration::from_micros(10);
-/// The same where it polls for other processes' messages too. Once it sleeps, another thread must.
-const PATIENCE_ABROAD: Duration = Duration::from_micros(100);
 
 /// Its waits end when `ready` gives a value, and ask again after each update and each death.
 /// Like every wait, they unwind at a dead place, unless that is unwinding already.
@@ -67,8 +65,10 @@ impl<T> Signal<T> {
             self.poll(worker, &mut ready).unwrap_or_else(|| {
                 let parker = Parker::new();
                 let park = || {
-                    worker.inspect(|worker| World::of(worker).transport.stop_polling());
+                    let transport = worker.map(|worker| &World::of(worker).transport);
+                    transport.inspect(|transport| transport.stop_polling());
                     parker.park(None);
+                    transport.inspect(|transport| transport.resume_polling());
                 };
                 let ready = |state: &mut T| ready(state).or_else(&give_up);
                 blocking(|| self.sleep(worker, &parker.unparker(), park, ready))
@@ -83,7 +83,7 @@ impl<T> Signal<T> {
         mut ready: impl FnMut(&mut T) -> Option<R>,
     ) -> Option<R> {
         let abroad = worker.filter(|worker| World::of(worker).config.rank.is_some());
-        let mut spin = Spin::new(abroad.map_or(PATIENCE, |_| PATIENCE_ABROAD));
+        let mut spin = Spin::new(abroad.map_or(PATIENCE, |_| POLL));
         loop {
             halt_if_dead(worker);
             let value = self.with(&mut ready);

@@ -148,7 +148,7 @@ impl Decoder<'_> {
     /// Takes all the values that are left, still encoded.
     pub(crate) fn take_rest(&mut self) -> Body {
         Body {
-            bytes: mem::take(&mut self.bytes).into(),
+            bytes: Bytes::from_slice(mem::take(&mut self.bytes)),
             blocks: self.blocks.by_ref().collect(),
         }
     }

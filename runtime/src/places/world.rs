@@ -236,6 +236,10 @@ impl Host for World {
         self.transport.stop_polling();
     }
 
+    fn resume_polling(&self) {
+        self.transport.resume_polling();
+    }
+
     fn cancelled(&self, group: &Group) {
         driver::spread_cancellation(self, group);
     }

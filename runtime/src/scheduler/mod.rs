@@ -27,6 +27,7 @@ pub(crate) use limit::{Limit, Trade};
 pub(crate) use monitor::Monitor;
 pub(crate) use pool::Pool;
 pub(crate) use task::{Arena, Count, Fate, Group, Header, Kind, Rules, Task, TaskId};
+pub(crate) use tuning::POLL;
 pub(crate) use worker::{Deferred, Fork, Frame, Key, Outcome, Receipt, Worker, current};
 
 use std::any::Any;
@@ -60,6 +61,9 @@ pub(crate) trait Host: Any + Send + Sync {
 
     /// A thread that may have been the last to `poll` is going to sleep.
     fn stop_polling(&self);
+
+    /// That thread has woken.
+    fn resume_polling(&self);
 
     /// `group`'s finish has been cancelled, which other processes have yet to hear.
     fn cancelled(&self, group: &Group);

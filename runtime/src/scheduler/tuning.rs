@@ -41,8 +41,10 @@ pub(super) const YIELD_PERIOD: u32 = 128;
 pub(super) const SEARCH: Duration = Duration::from_micros(12);
 /// How long a waiter polls before it parks: about what it takes to wake the thread it waits for.
 pub(super) const WAIT: Duration = Duration::from_micros(50);
-/// Both of those where mail must be polled for. Once a thread sleeps, another has to do that.
-pub(super) const POLL: Duration = Duration::from_micros(100);
+/// Both of those where mail must be polled for. Once a thread sleeps, another has to do that, and
+/// two wake-ups stand between a message and its task. If those outlast this, the process at the other
+/// end falls asleep too, and so on by turns.
+pub(crate) const POLL: Duration = Duration::from_micros(500);
 /// How long after a read of the mail the next may be, for each letter but the first, and in all. It
 /// is longer than a send takes, so the reads of a stream grow to some hundred letters.
 pub(super) const GATHER: Duration = Duration::from_nanos(200);

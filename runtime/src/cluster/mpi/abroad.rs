@@ -1,6 +1,7 @@
 //! A remote task on its way to another process, and as a task there.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 
@@ -14,7 +15,7 @@ use crate::base::error::{Failure, Failures, FinishError};
 use crate::base::place::Place;
 use crate::cluster::{Body, Encoded, Fallible, Reply, Request};
 use crate::places::driver::{self, Notice, Terms};
-use crate::places::transport::{Cargo, Packed, Parcel};
+use crate::places::transport::{Cargo, Label, Packed, Parcel};
 use crate::scheduler::{Fate, Frame, Group, Header, Task};
 
 /// Sends the task that `fill` writes to a place that `must_send_to` has approved.
@@ -59,6 +60,15 @@ pub(crate) struct Traveller {
 // SAFETY: the header's group is only read while the traveller is a task, and the rest is data.
 unsafe impl Send for Traveller {}
 
+/// How many spent travellers a thread keeps: those of a frame or two. They arrive and end in batches,
+/// which an allocator's own cache is too small for.
+const KEPT: usize = 256;
+
+thread_local! {
+    #[expect(clippy::vec_box, reason = "the boxes are what is kept")]
+    static SPENT: RefCell<Vec<Box<Traveller>>> = const { RefCell::new(Vec::new()) };
+}
+
 impl Traveller {
     #[inline]
     fn blank(ticket: Option<Ticket>) -> Box<Self> {
@@ -70,18 +80,34 @@ impl Traveller {
         })
     }
 
-    /// The number of the task's type, the call that waits for it, and its body.
-    #[inline]
-    pub(crate) fn parts(&self) -> (usize, Option<Ticket>, &Body) {
-        (self.encoded.kind, self.ticket, &self.encoded.body)
-    }
-
     #[inline]
     pub(crate) fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
         let mut traveller = Self::blank(ticket);
-        traveller.encoded.kind = kind;
-        traveller.encoded.body = body;
+        traveller.encoded = Encoded { kind, body };
         traveller
+    }
+
+    /// One that no call waits for, and that has only bytes.
+    #[inline]
+    pub(crate) fn from_bytes(kind: usize, bytes: &[u8]) -> Box<Self> {
+        let spent = SPENT.try_with(|spent| spent.borrow_mut().pop());
+        let mut traveller = spent.ok().flatten().unwrap_or_else(|| Self::blank(None));
+        traveller.encoded.kind = kind;
+        traveller.encoded.body.bytes.extend_from_slice(bytes);
+        traveller
+    }
+
+    /// Keeps the box for `from_bytes`, if it has been emptied.
+    #[inline]
+    fn retire(self: Box<Self>) {
+        if self.encoded.body.is_empty() {
+            let _ = SPENT.try_with(|spent| {
+                let mut spent = spent.borrow_mut();
+                if spent.len() < KEPT {
+                    spent.push(self);
+                }
+            });
+        }
     }
 
     /// The task of a parcel that is on its way to another rank.
@@ -119,6 +145,11 @@ impl Packed for Traveller {
     fn has_permit(&self) -> bool {
         self.ticket.is_some()
     }
+
+    fn in_brief(&self) -> Option<(usize, &[u8])> {
+        let Encoded { kind, body } = &self.encoded;
+        (self.ticket.is_none() && body.blocks.is_empty()).then_some((*kind, &body.bytes))
+    }
 }
 
 /// # Safety
@@ -133,6 +164,7 @@ unsafe fn act(header: NonNull<Header>, frame: &Frame, fate: Fate) {
         Some(ticket) => run_for_answer(scope, ticket, traveller.encoded, fate),
         None if fate == Fate::Run => {
             scope.attempt(|| traveller.encoded.run(scope, Request::plain(false)));
+            traveller.retire();
         }
         None => {}
     }
@@ -159,7 +191,7 @@ fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, mut task: Encoded, fate: Fa
 impl Serialize for Traveller {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.parts().serialize(serializer)
+        (self.encoded.kind, self.ticket, &self.encoded.body).serialize(serializer)
     }
 }
 
@@ -174,13 +206,12 @@ impl<'de> Deserialize<'de> for Box<Traveller> {
 impl Serialize for Parcel {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (
-            Traveller::of(self),
-            self.depth,
-            self.protocol,
-            self.terms.to_byte(),
-        )
-            .serialize(serializer)
+        let Label {
+            depth,
+            protocol,
+            terms,
+        } = self.label;
+        (Traveller::of(self), depth, protocol, terms.to_byte()).serialize(serializer)
     }
 }
 
@@ -189,11 +220,14 @@ impl<'de> Deserialize<'de> for Parcel {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (traveller, depth, protocol, terms): (Box<Traveller>, u32, Option<Protocol>, u8) =
             Deserialize::deserialize(deserializer)?;
+        let terms = Terms::from_byte(terms).ok_or_else(|| Error::custom("unknown terms"))?;
         Ok(Self {
             cargo: Cargo::Packed(traveller),
-            depth,
-            protocol,
-            terms: Terms::from_byte(terms).ok_or_else(|| Error::custom("unknown terms"))?,
+            label: Label {
+                depth,
+                protocol,
+                terms,
+            },
         })
     }
 }

@@ -166,6 +166,12 @@ impl Transport for Cluster {
         self.hand_over();
     }
 
+    /// The waker holds the wire. If the two share a CPU, the woken thread takes that from it, and could
+    /// then neither send nor poll until the kernel next switched them.
+    fn resume_polling(&self) {
+        drop(self.wire.lock());
+    }
+
     fn export(&self, failures: Failures) -> Failures {
         failures::make_portable(failures)
     }

@@ -60,7 +60,10 @@ impl Cluster {
 
             let quiet = now - quiet_since;
             let is_transferring = has_transfers && quiet < TRANSFER_VIGIL;
-            let nap = if (quiet < VIGIL || is_transferring) && pool.is_at_rest() {
+            let is_at_rest = pool.is_at_rest();
+            // A sender that has stopped is waiting for this thread, and one that goes on is not.
+            let is_streaming = self.is_streaming.swap(false, Relaxed) && !is_at_rest;
+            let nap = if (quiet < VIGIL || is_transferring) && is_at_rest {
                 thread::yield_now();
                 continue;
             } else if is_covered {
@@ -69,7 +72,7 @@ impl Cluster {
                 continue;
             } else if is_transferring {
                 SHORTEST_NAP
-            } else if self.is_streaming.swap(false, Relaxed) {
+            } else if is_streaming {
                 LONGEST_NAP
             } else {
                 (quiet / NAP_SHARE).clamp(SHORTEST_NAP, LONGEST_NAP)

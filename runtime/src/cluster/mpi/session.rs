@@ -208,6 +208,9 @@ impl<'a> Session<'a> {
         let (cluster, world) = (self.cluster, self.world);
         let letters = iter::from_fn(|| {
             loop {
+                if let Some(message) = reader.read_brief() {
+                    return Some(Letter { from, message });
+                }
                 other = Some(match reader.read()? {
                     Ok(Packet::Letter(message)) => return Some(Letter { from, message }),
                     Ok(Packet::Answer(ticket, value)) => {

@@ -10,7 +10,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 
-use finish_protocols::{FinishId, Message, Protocol};
+use finish_protocols::{FinishId, Message};
 use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
 
@@ -22,8 +22,8 @@ use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::cluster::Body;
 use crate::cluster::desk::{Key, Note};
-use crate::places::driver::{Notice, Terms};
-use crate::places::transport::{Cargo, Parcel};
+use crate::places::driver::Notice;
+use crate::places::transport::{Cargo, Label, Parcel};
 
 /// The first byte of a packet that is written in full.
 const FULL: u8 = u8::MAX;
@@ -32,6 +32,8 @@ const PREFIX: usize = 1 + size_of::<u64>();
 /// The most bytes of the stream in one frame. By default, Open MPI sends that much through shared
 /// memory without asking the receiver, which is faster.
 const FRAME: usize = 4000;
+/// So many packets fill a frame too, or the receiver of tiny tasks would start long after their sender.
+const PACKETS: usize = 128;
 pub(super) const LARGEST_FRAME: usize = FRAME + size_of::<u32>();
 /// The most room that a writer's buffer keeps after a large packet.
 const KEPT: usize = 2 * LARGEST_FRAME;
@@ -89,9 +91,7 @@ pub(super) enum Control {
 struct Envelope {
     finish: FinishId,
     kind: usize,
-    depth: u32,
-    protocol: Option<Protocol>,
-    terms: Terms,
+    label: Label,
 }
 
 impl Envelope {
@@ -101,31 +101,34 @@ impl Envelope {
         let Packet::Letter(message) = packet else {
             return None;
         };
-        let (finish, parcel) = message.as_task()?;
-        let (kind, ticket, body) = Traveller::of(parcel).parts();
-        let envelope = Self {
+        let (
             finish,
-            kind,
-            depth: parcel.depth,
-            protocol: parcel.protocol,
-            terms: parcel.terms,
+            &Parcel {
+                cargo: Cargo::Packed(ref task),
+                label,
+            },
+        ) = message.as_task()?
+        else {
+            return None;
         };
-        (ticket.is_none() && body.blocks.is_empty()).then_some((envelope, &body.bytes))
+        let (kind, bytes) = task.in_brief()?;
+        Some((
+            Self {
+                finish,
+                kind,
+                label,
+            },
+            bytes,
+        ))
     }
 
     #[inline]
-    fn seal(&self, bytes: &[u8]) -> Packet {
-        let body = Body {
-            bytes: bytes.into(),
-            blocks: Vec::new(),
-        };
+    fn seal(&self, bytes: &[u8]) -> Message<Parcel, Failures> {
         let parcel = Parcel {
-            cargo: Cargo::Packed(Traveller::from_parts(self.kind, None, body)),
-            depth: self.depth,
-            protocol: self.protocol,
-            terms: self.terms,
+            cargo: Cargo::Packed(Traveller::from_bytes(self.kind, bytes)),
+            label: self.label,
         };
-        Packet::Letter(Message::from_task(self.finish, parcel))
+        Message::from_task(self.finish, parcel)
     }
 }
 
@@ -135,6 +138,8 @@ pub(super) struct Writer {
     full: VecDeque<Vec<u8>>,
     /// The bytes after those. There are fewer than a frame's worth.
     open: Vec<u8>,
+    /// How many packets have been written since those last left.
+    packets: usize,
     /// The last that was written, as the reader will have it too.
     envelope: Option<Envelope>,
     /// The number of the next frame.
@@ -180,11 +185,12 @@ impl Writer {
             }
             _ => self.write_in_full(packet),
         }
+        self.packets += 1;
         let filled = self.open.len() >= FRAME;
         if filled {
             self.cut_frames();
         }
-        filled
+        filled || self.packets.is_multiple_of(PACKETS)
     }
 
     fn write_in_full(&mut self, packet: Packet) {
@@ -221,7 +227,7 @@ impl Writer {
     }
 
     pub(super) fn has_full_frame(&self) -> bool {
-        !self.full.is_empty()
+        !self.full.is_empty() || (self.packets >= PACKETS && !self.open.is_empty())
     }
 
     /// Whether there is no frame to take.
@@ -231,8 +237,10 @@ impl Writer {
 
     /// The next frame. If that is the one being filled, `blank` gives its successor.
     pub(super) fn take_frame(&mut self, blank: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
-        let mut frame =
-            (self.full.pop_front()).unwrap_or_else(|| mem::replace(&mut self.open, blank()));
+        let mut frame = self.full.pop_front().unwrap_or_else(|| {
+            self.packets = 0;
+            mem::replace(&mut self.open, blank())
+        });
         frame.extend_from_slice(&self.number.to_le_bytes());
         self.number = self.number.wrapping_add(1);
         frame
@@ -324,13 +332,23 @@ impl Reader {
             let arrival = self.arrival.take_if(|arrival| arrival.is_whole())?;
             return Some(Ok(arrival.into_packet()));
         }
-        let (&first, rest) = self.bytes[self.read..].split_first()?;
-        let Some(envelope) = self.envelope.as_ref().filter(|_| first != FULL) else {
-            return self.read_in_full();
-        };
-        let bytes = rest.get(..first.into())?;
+        match *self.bytes.get(self.read)? {
+            first if first == FULL || self.envelope.is_none() => self.read_in_full(),
+            _ => self.read_brief().map(|task| Ok(Packet::Letter(task))),
+        }
+    }
+
+    /// The next packet, if that is a task like the last. A stream of those is spared a `Packet` for each.
+    #[inline]
+    pub(super) fn read_brief(&mut self) -> Option<Message<Parcel, Failures>> {
+        let (&length, rest) = self.bytes[self.read..].split_first()?;
+        let envelope = self
+            .envelope
+            .as_ref()
+            .filter(|_| length != FULL && self.arrival.is_none())?;
+        let bytes = rest.get(..length.into())?;
         self.read += 1 + bytes.len();
-        Some(Ok(envelope.seal(bytes)))
+        Some(envelope.seal(bytes))
     }
 
     fn read_in_full(&mut self) -> Option<postcard::Result<Packet>> {
@@ -360,7 +378,10 @@ impl Reader {
 mod tests {
     use std::iter;
 
+    use finish_protocols::Protocol;
+
     use super::*;
+    use crate::places::driver::Terms;
 
     /// Runs of like tasks, of sizes on both sides of a one-byte length, between other packets.
     fn packets() -> impl Iterator<Item = Packet> {
@@ -370,14 +391,16 @@ mod tests {
             let envelope = Envelope {
                 finish: finishes[i / 50 % 2],
                 kind: i / 70 % 3,
-                depth: 1,
-                protocol: None,
-                terms: Terms::default(),
+                label: Label {
+                    depth: 1,
+                    protocol: None,
+                    terms: Terms::default(),
+                },
             };
             match i % 101 {
                 0 => Packet::Control(Control::Dead(Place::new(i))),
-                1 => envelope.seal(&vec![FULL; 250 + i % 10]),
-                _ => envelope.seal(&vec![i as u8; i % 7]),
+                1 => Packet::Letter(envelope.seal(&vec![FULL; 250 + i % 10])),
+                _ => Packet::Letter(envelope.seal(&vec![i as u8; i % 7])),
             }
         })
     }

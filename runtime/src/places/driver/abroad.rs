@@ -12,6 +12,7 @@ use super::proxy::limited_finish;
 use super::step::{Step, step};
 use crate::base::place::Place;
 use crate::places::World;
+use crate::places::transport::Packed;
 use crate::scheduler::{Group, Trade};
 
 /// What a task's finish asks of the process that the task goes to.
@@ -147,9 +148,9 @@ impl Step<'_> {
     /// The lock makes sure that a cancellation is either in these or announced after them, and that
     /// a death is either seen here or written off later.
     #[inline]
-    pub(super) fn terms_for(&self, group: &Group, target: Place, has_permit: bool) -> Terms {
+    pub(super) fn terms_for(&self, group: &Group, target: Place, task: &dyn Packed) -> Terms {
         let limit = group.limit();
-        if let Some(limit) = limit.filter(|_| !has_permit && !self.world.is_dead(target)) {
+        if let Some(limit) = limit.filter(|_| !task.has_permit() && !self.world.is_dead(target)) {
             limit.send_abroad(target);
         }
         Terms {

@@ -32,7 +32,7 @@ pub(super) use visit::{end_visit, lone_task};
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::sync::Mutex;
-use crate::places::transport::{Cargo, Letter, Parcel, Pile};
+use crate::places::transport::{Cargo, Label, Letter, Parcel, Pile};
 use crate::places::{Site, World};
 use crate::scheduler::{Frame, Group, Task, Worker};
 use abroad::Stop;
@@ -101,12 +101,7 @@ pub(crate) fn send(world: &World, frame: &Frame, target: Place, cargo: Cargo) {
         Cargo::Closure(task) if world.has_leases() => Remote::of(task.group()).holds.add(1),
         _ => {}
     }
-    let mut parcel = Parcel {
-        cargo,
-        depth: frame.group().depth(),
-        protocol: root::asked(frame.group()),
-        terms: Terms::default(),
-    };
+    let (depth, protocol) = (frame.group().depth(), root::asked(frame.group()));
 
     step(world, site, |node, step| {
         let record = match step.books.last_sender {
@@ -114,9 +109,16 @@ pub(crate) fn send(world: &World, frame: &Frame, target: Place, cargo: Cargo) {
             // SAFETY: a frame's group is alive, and the caller is running in it.
             _ => unsafe { record_of(group, node, step) },
         };
-        if let Cargo::Packed(packed) = &parcel.cargo {
-            parcel.terms = step.terms_for(frame.group(), target, packed.has_permit());
-        }
+        let terms = match &cargo {
+            Cargo::Packed(packed) => step.terms_for(frame.group(), target, &**packed),
+            Cargo::Closure(_) => Terms::default(),
+        };
+        let label = Label {
+            depth,
+            protocol,
+            terms,
+        };
+        let parcel = Parcel { cargo, label };
         if node.spawn(record, target.id(), parcel, step).is_err() {
             unreachable!("the scope enforces SPMD's rule");
         }

@@ -13,7 +13,7 @@ use super::{Books, Remote, Terms, let_go, root};
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::base::unwind;
-use crate::places::transport::{Cargo, Parcel};
+use crate::places::transport::{Cargo, Label, Parcel};
 use crate::places::{Site, World};
 use crate::scheduler::{Arena, Frame, Group, Kind, Task};
 
@@ -66,13 +66,12 @@ pub(super) fn count_run(books: &mut Books) {
 /// Adds an arriving task to the visit of its record, and to the tasks to be queued.
 #[inline]
 pub(super) fn admit(step: &mut Step<'_>, record: Option<RecordId>, parcel: Parcel) {
-    let Parcel {
-        cargo,
+    let Label {
         depth,
         protocol,
         terms,
-    } = parcel;
-    let task = match (cargo, record) {
+    } = parcel.label;
+    let task = match (parcel.cargo, record) {
         (Cargo::Closure(mut task), _) => {
             task.prefetch();
             let books = &mut *step.books;

@@ -26,6 +26,13 @@ use courier::Courier;
 /// A task on its way to another place, with what that place must know of its finish.
 pub(crate) struct Parcel {
     pub(crate) cargo: Cargo,
+    pub(crate) label: Label,
+}
+
+/// Aligned, so that it is copied as one word. To read back at once what was written in parts stalls the CPU.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(align(8))]
+pub(crate) struct Label {
     pub(crate) depth: u32,
     pub(crate) protocol: Option<Protocol>,
     pub(crate) terms: Terms,
@@ -47,6 +54,9 @@ pub(crate) trait Packed: Any + Send {
 
     /// Whether a task that waits for this one has lent it its permit.
     fn has_permit(&self) -> bool;
+
+    /// The number of its kind and its bytes, if there is no more to it.
+    fn in_brief(&self) -> Option<(usize, &[u8])>;
 }
 
 pub(crate) struct Letter {
@@ -78,6 +88,9 @@ pub(crate) trait Transport: Any + Send + Sync {
 
     /// A thread that may have been the only one to poll is about to sleep.
     fn stop_polling(&self) {}
+
+    /// That thread has woken. It holds no lock.
+    fn resume_polling(&self) {}
 
     /// Readies a visit's failures for their way home. No lock is held.
     fn export(&self, failures: Failures) -> Failures {

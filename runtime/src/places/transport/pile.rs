@@ -2,12 +2,11 @@
 //!
 //! What a stream of tasks costs is the cache lines that pass between its two threads.
 
-use finish_protocols::{FinishId, Message, Protocol};
+use finish_protocols::{FinishId, Message};
 
-use super::{Cargo, KEPT_ROOM, Letter, Parcel};
+use super::{Cargo, KEPT_ROOM, Label, Letter, Parcel};
 use crate::base::place::Place;
 use crate::base::prefetch::prefetch_all;
-use crate::places::driver::Terms;
 use crate::scheduler::Task;
 
 /// For how many tasks a sender fetches the memory at once.
@@ -30,8 +29,7 @@ enum Entry {
 struct Envelope {
     from: Place,
     finish: FinishId,
-    depth: u32,
-    protocol: Option<Protocol>,
+    label: Label,
 }
 
 impl Envelope {
@@ -43,8 +41,7 @@ impl Envelope {
         let envelope = Self {
             from,
             finish,
-            depth: parcel.depth,
-            protocol: parcel.protocol,
+            label: parcel.label,
         };
         if let Cargo::Closure(task) = parcel.cargo {
             return Ok((envelope, task));
@@ -57,9 +54,7 @@ impl Envelope {
     fn seal(self, task: Task) -> Letter {
         let parcel = Parcel {
             cargo: Cargo::Closure(task),
-            depth: self.depth,
-            protocol: self.protocol,
-            terms: Terms::default(),
+            label: self.label,
         };
         Letter {
             from: self.from,

@@ -202,6 +202,8 @@ impl Worker {
 
     pub(super) fn park(&self, deadline: Option<Instant>) -> bool {
         self.pool().host().stop_polling();
-        self.own().parker.park(deadline)
+        let timed_out = self.own().parker.park(deadline);
+        self.pool().host().resume_polling();
+        timed_out
     }
 }
