@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 
@@ -72,16 +73,24 @@ thread_local! {
 impl Traveller {
     #[inline]
     fn blank(ticket: Option<Ticket>) -> Box<Self> {
+        let spent = SPENT.try_with(|spent| spent.borrow_mut().pop());
+        let mut traveller = spent.ok().flatten().unwrap_or_else(Self::allocate);
+        traveller.ticket = ticket;
+        traveller
+    }
+
+    #[cold]
+    fn allocate() -> Box<Self> {
         let group = ptr::null();
         Box::new(Self {
             header: Header { act, group },
             encoded: Encoded::default(),
-            ticket,
+            ticket: None,
         })
     }
 
     #[inline]
-    pub(crate) fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
+    fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
         let mut traveller = Self::blank(ticket);
         traveller.encoded = Encoded { kind, body };
         traveller
@@ -90,24 +99,10 @@ impl Traveller {
     /// One that no call waits for, and that has only bytes.
     #[inline]
     pub(crate) fn from_bytes(kind: usize, bytes: &[u8]) -> Box<Self> {
-        let spent = SPENT.try_with(|spent| spent.borrow_mut().pop());
-        let mut traveller = spent.ok().flatten().unwrap_or_else(|| Self::blank(None));
+        let mut traveller = Self::blank(None);
         traveller.encoded.kind = kind;
         traveller.encoded.body.bytes.extend_from_slice(bytes);
         traveller
-    }
-
-    /// Keeps the box for `from_bytes`, if it has been emptied.
-    #[inline]
-    fn retire(self: Box<Self>) {
-        if self.encoded.body.is_empty() {
-            let _ = SPENT.try_with(|spent| {
-                let mut spent = spent.borrow_mut();
-                if spent.len() < KEPT {
-                    spent.push(self);
-                }
-            });
-        }
     }
 
     /// The task of a parcel that is on its way to another rank.
@@ -146,6 +141,21 @@ impl Packed for Traveller {
         self.ticket.is_some()
     }
 
+    #[inline]
+    fn retire(mut self: Box<Self>) {
+        let Body { bytes, blocks } = &mut self.encoded.body;
+        if bytes.spilled() || blocks.capacity() > 0 {
+            return;
+        }
+        bytes.clear();
+        let _ = SPENT.try_with(|spent| {
+            let mut spent = spent.borrow_mut();
+            if spent.len() < KEPT {
+                spent.push(self);
+            }
+        });
+    }
+
     fn in_brief(&self) -> Option<(usize, &[u8])> {
         let Encoded { kind, body } = &self.encoded;
         (self.ticket.is_none() && body.blocks.is_empty()).then_some((*kind, &body.bytes))
@@ -161,16 +171,16 @@ unsafe fn act(header: NonNull<Header>, frame: &Frame, fate: Fate) {
     // SAFETY: `'static` outlives every finish.
     let scope = unsafe { Scope::<'static>::from_frame(frame) };
     match traveller.ticket {
-        Some(ticket) => run_for_answer(scope, ticket, traveller.encoded, fate),
+        Some(ticket) => run_for_answer(scope, ticket, &mut traveller.encoded, fate),
         None if fate == Fate::Run => {
             scope.attempt(|| traveller.encoded.run(scope, Request::plain(false)));
-            traveller.retire();
         }
         None => {}
     }
+    traveller.retire();
 }
 
-fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, mut task: Encoded, fate: Fate) {
+fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, task: &mut Encoded, fate: Fate) {
     let (world, worker) = (scope.world(), scope.frame().worker());
     let report = |failures: Failures| {
         let error = FinishError::for_handle(&failures, worker.place());
@@ -179,7 +189,7 @@ fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, mut task: Encoded, fate: Fa
     };
     let run = || task.run(scope, Request::plain(true));
     let outcome = match (fate == Fate::Run).then(|| panic::catch_unwind(AssertUnwindSafe(run))) {
-        Some(Ok(Ok(()))) => Ok(task.body),
+        Some(Ok(Ok(()))) => Ok(mem::take(&mut task.body)),
         Some(Ok(Err(failure))) => report((*failure).into()),
         Some(Err(payload)) => report(worker.relay().failures(payload)),
         None => Err(Failure::cancelled(worker.place()).into()),

@@ -27,8 +27,8 @@ use crate::places::transport::{Cargo, Label, Parcel};
 
 /// The first byte of a packet that is written in full.
 const FULL: u8 = u8::MAX;
-/// The size of that byte and of the length after it.
-const PREFIX: usize = 1 + size_of::<u64>();
+/// In place of its one byte of length: eight follow.
+const LONG: u8 = u8::MAX;
 /// The most bytes of the stream in one frame. By default, Open MPI sends that much through shared
 /// memory without asking the receiver, which is faster.
 const FRAME: usize = 4000;
@@ -51,6 +51,22 @@ pub(super) enum Packet {
 }
 
 impl Packet {
+    /// Drops a packet that has been written.
+    #[inline]
+    fn retire(self) {
+        if let Self::Letter(message) = self
+            && let Ok((
+                _,
+                Parcel {
+                    cargo: Cargo::Packed(task),
+                    ..
+                },
+            )) = message.into_task()
+        {
+            task.retire();
+        }
+    }
+
     /// Lets `change` at the packet's body, if it has one.
     #[inline]
     pub(super) fn with_body(mut self, change: impl FnOnce(&mut Body)) -> Self {
@@ -182,6 +198,7 @@ impl Writer {
             {
                 self.open.push(bytes.len() as u8);
                 self.open.extend_from_slice(bytes);
+                packet.retire();
             }
             _ => self.write_in_full(packet),
         }
@@ -199,14 +216,17 @@ impl Writer {
         if let Some((envelope, _)) = Envelope::open(&packet) {
             self.envelope = Some(envelope);
         }
+        self.open.extend_from_slice(&[FULL, LONG]);
         let start = self.open.len();
-        self.open.extend_from_slice(&[FULL; PREFIX]);
         self.append(&packet);
         if !parts.is_empty() {
             self.append(&parts);
         }
-        let (prefix, body) = self.open[start..].split_at_mut(PREFIX);
-        prefix[1..].copy_from_slice(&(body.len() as u64).to_le_bytes());
+        match self.open.len() - start {
+            short if short < LONG.into() => self.open[start - 1] = short as u8,
+            long => drop(self.open.splice(start..start, (long as u64).to_le_bytes())),
+        }
+        packet.retire();
     }
 
     fn append(&mut self, value: &impl Serialize) {
@@ -352,9 +372,15 @@ impl Reader {
     }
 
     fn read_in_full(&mut self) -> Option<postcard::Result<Packet>> {
-        let (prefix, rest) = self.bytes[self.read + 1..].split_first_chunk()?;
-        let body = rest.get(..usize::try_from(u64::from_le_bytes(*prefix)).ok()?)?;
-        self.read += PREFIX + body.len();
+        let (length, rest) = match self.bytes[self.read + 1..].split_first()? {
+            (&LONG, rest) => {
+                let (&length, rest) = rest.split_first_chunk()?;
+                (usize::try_from(u64::from_le_bytes(length)).ok()?, rest)
+            }
+            (&short, rest) => (short.into(), rest),
+        };
+        let (body, rest) = rest.split_at_checked(length)?;
+        self.read = self.bytes.len() - rest.len();
         let (packet, list) = match postcard::take_from_bytes(body) {
             Ok(both) => both,
             Err(error) => return Some(Err(error)),

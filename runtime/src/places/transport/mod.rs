@@ -55,6 +55,9 @@ pub(crate) trait Packed: Any + Send {
     /// Whether a task that waits for this one has lent it its permit.
     fn has_permit(&self) -> bool;
 
+    /// Drops it, or keeps its memory for the next.
+    fn retire(self: Box<Self>);
+
     /// The number of its kind and its bytes, if there is no more to it.
     fn in_brief(&self) -> Option<(usize, &[u8])>;
 }
