@@ -106,8 +106,8 @@ pub use places::Stats;
 /// | `-> T` | A serde value, which travels back if it is wanted |
 /// | `-> Result<T, FinishError>` | The same `T`. An error's failures go to the task's finish |
 ///
-/// An argument or a value that is itself a `Vec` of integers or floats travels as it lies in memory,
-/// which is several times faster for a long one. The function cannot be generic, or a method.
+/// A long `Vec` of integers or floats travels as it lies in memory. It is copied once if it is inside
+/// another value, and otherwise not at all. The function cannot be generic, or a method.
 ///
 /// On an `impl` of [`Bag`], the attribute lets every process run its methods.
 ///

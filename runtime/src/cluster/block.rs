@@ -1,6 +1,5 @@
 //! Vectors of plain numbers, which travel as they lie in memory rather than through serde.
 
-use std::any::Any;
 #[cfg(feature = "mpi")]
 use std::ptr;
 
@@ -17,71 +16,49 @@ pub(crate) enum Block {
     Eight(Vec<u64>),
 }
 
-/// Calls the macro `$with` on each type of number, and the variant that holds it.
-macro_rules! for_numbers {
-    ($with:ident) => {
-        $with!(u8 One, i8 One, u16 Two, i16 Two, u32 Four, i32 Four, f32 Four, u64 Eight, i64 Eight, f64 Eight)
+/// A type whose vectors travel as blocks.
+pub(crate) trait Number: Sized + 'static {
+    /// Tells it from the others, from zero.
+    const TAG: usize;
+
+    fn into_block(numbers: Vec<Self>) -> Block;
+
+    /// Returns `None` if the block is of another width.
+    fn from_block(block: Block) -> Option<Vec<Self>>;
+}
+
+macro_rules! numbers {
+    ($($tag:literal $number:ident $width:ident),*) => {
+        $(impl Number for $number {
+            const TAG: usize = $tag;
+
+            fn into_block(numbers: Vec<Self>) -> Block {
+                Block::$width(cast_vec(numbers))
+            }
+
+            fn from_block(block: Block) -> Option<Vec<Self>> {
+                let Block::$width(numbers) = block else { return None };
+                Some(cast_vec(numbers))
+            }
+        })*
+
+        /// Runs the statement once for each [`Number`], which it knows by the given name.
+        macro_rules! for_each_number {
+            ($name:ident => $statement:stmt) => {$({
+                type $name = $number;
+                $statement
+            })*};
+        }
+        pub(crate) use for_each_number;
     };
 }
 
+numbers! {
+    0 u8 One, 1 i8 One, 2 u16 Two, 3 i16 Two, 4 u32 Four, 5 i32 Four, 6 f32 Four,
+    7 u64 Eight, 8 i64 Eight, 9 f64 Eight
+}
+
 impl Block {
-    /// Whether a `T` travels as a block. The compiler folds this to a constant.
-    #[inline]
-    pub(crate) fn holds<T: Any>() -> bool {
-        macro_rules! check {
-            ($($number:ident $width:ident),*) => {
-                $((&None::<T> as &dyn Any).is::<Option<Vec<$number>>>())||*
-            };
-        }
-        for_numbers!(check)
-    }
-
-    /// Takes a vector of numbers, with no copy. Any other value comes back.
-    #[inline]
-    pub(crate) fn new<T: Any>(value: T) -> Result<Self, T> {
-        let mut value = Some(value);
-        macro_rules! take {
-            ($($number:ident $width:ident),*) => {$(
-                if let Some(numbers) = (&mut value as &mut dyn Any).downcast_mut::<Option<Vec<$number>>>() {
-                    return Ok(Self::$width(cast_vec(numbers.take().unwrap_or_default())));
-                }
-            )*};
-        }
-        for_numbers!(take);
-        Err(value.expect("only a vector is taken"))
-    }
-
-    /// A copy of `value`, if that is a vector of numbers.
-    #[inline]
-    pub(crate) fn copy_of<T: Any>(value: &T) -> Option<Self> {
-        macro_rules! copy {
-            ($($number:ident $width:ident),*) => {$(
-                if let Some(numbers) = (value as &dyn Any).downcast_ref::<Vec<$number>>() {
-                    return Some(Self::$width(cast_vec(numbers.clone())));
-                }
-            )*};
-        }
-        for_numbers!(copy);
-        None
-    }
-
-    /// The vector that the block was, if a `T` is one of its width.
-    #[inline]
-    pub(crate) fn into_value<T: Any>(self) -> Option<T> {
-        let mut value = None;
-        macro_rules! give {
-            ($($number:ident $width:ident),*) => {$(
-                if let Some(slot) = (&mut value as &mut dyn Any).downcast_mut::<Option<Vec<$number>>>() {
-                    let Self::$width(numbers) = self else { return None };
-                    *slot = Some(cast_vec(numbers));
-                    return value;
-                }
-            )*};
-        }
-        for_numbers!(give);
-        None
-    }
-
     /// The bytes in each number.
     pub(crate) fn width(&self) -> u8 {
         match self {

@@ -66,7 +66,7 @@ pub trait Function: 'static {
     ) -> Result<Self::Output, FinishError>;
 }
 
-/// A list such as `(a, (b, ()))`. Each is encoded by itself, so that it can travel as a block.
+/// A list such as `(a, (b, ()))`. Each is encoded by value, so that a vector needs no copy.
 pub trait Arguments: Serialize + DeserializeOwned + Send + 'static {
     /// Encodes them.
     fn put(self, to: &mut Encoder<'_>) -> Fallible<()>;

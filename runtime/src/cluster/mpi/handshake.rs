@@ -69,6 +69,8 @@ fn manifest(config: &Config) -> String {
     let remote = Settings::of(config);
     let settings = [
         format!("async-finish {}", env!("CARGO_PKG_VERSION")),
+        // Blocks of numbers travel as they lie in memory.
+        format!("byte order {:?}", 0x0102_u16.to_ne_bytes()),
         format!("protocol {}", config.protocol),
         format!("max_encoded_size {}", remote.max_size),
         format!("rank_timeout {:?}", remote.timeout),

@@ -9,7 +9,7 @@ use super::Look;
 use super::link::{Broken, Link, Receive};
 use super::stream::LARGEST_FRAME;
 use crate::base::place::Place;
-use crate::cluster::block::Block;
+use crate::cluster::block::{Block, Number};
 
 #[derive(Default)]
 pub(super) struct Intake {
@@ -52,7 +52,7 @@ impl Intake {
     }
 
     fn blank(&mut self) -> Block {
-        let mut bytes = (self.last.take().and_then(Block::into_value))
+        let mut bytes = (self.last.take().and_then(u8::from_block))
             .unwrap_or_else(|| Vec::with_capacity(LARGEST_FRAME));
         bytes.clear();
         Block::One(bytes)
