@@ -225,8 +225,12 @@ impl Limit {
             return step;
         }
         let next = state.waiting.front().copied();
-        let is_starved = |next| next != place && state.line(next).running == 0;
-        if next.is_some_and(is_starved) && next.is_some_and(|next| is_open(pool, next)) {
+        let is_starved = |next| {
+            let line = state.line(next);
+            let can_start = || line.asking > 0 || (line.any().is_some() && is_open(pool, next));
+            next != place && line.running == 0 && can_start()
+        };
+        if next.is_some_and(is_starved) {
             return state.step(pool, None);
         }
         if next.is_some() {
