@@ -24,8 +24,6 @@ const EAGER_LIMIT: &CStr = c"btl_vader_eager_limit";
 const BUFFER_OVERHEAD: usize = 512;
 /// The four buffers of 32 KiB that a piece moves through, where a rank may not read another's memory.
 const PIPELINE: usize = 4 * ((32 << 10) + BUFFER_OVERHEAD);
-/// The ranks that a host is taken to have, if the launcher doesn't say.
-const ASSUMED_RANKS: usize = 256;
 
 /// Calls `initialize` with the pool set up, and returns its result with the window that fits.
 ///
@@ -33,18 +31,20 @@ const ASSUMED_RANKS: usize = 256;
 ///
 /// No other thread calls MPI meanwhile.
 pub(super) unsafe fn around<R>(initialize: impl FnOnce() -> R) -> (R, Window) {
+    let peers = neighbours();
     // SAFETY: promised by the caller.
-    let variables = unsafe { Variables::open() };
-    let window = variables.as_ref().and_then(Variables::share_pool);
+    let variables = peers.and_then(|_| unsafe { Variables::open() });
+    let window =
+        (variables.as_ref().zip(peers)).and_then(|(variables, peers)| variables.share_pool(peers));
     // Open MPI forgets the settings if the variables are closed first.
     (initialize(), window.unwrap_or(Window::WIDEST))
 }
 
-/// The other ranks on this host.
-fn neighbours() -> usize {
-    let ranks = env::var("OMPI_COMM_WORLD_LOCAL_SIZE").ok();
-    let ranks = ranks.and_then(|ranks| ranks.parse().ok());
-    ranks.unwrap_or(ASSUMED_RANKS).max(2) - 1
+/// The other ranks on this host, if Open MPI's own launcher has started them. Otherwise the library
+/// picks settings during `MPI_Init_thread`, and may abort if the variables were opened before that.
+fn neighbours() -> Option<usize> {
+    let ranks: usize = env::var("OMPI_COMM_WORLD_LOCAL_SIZE").ok()?.parse().ok()?;
+    Some(ranks.max(2) - 1)
 }
 
 /// MPI's control variables, which unlike the environment may be set beside other threads.
@@ -71,8 +71,8 @@ impl Variables {
     }
 
     /// Returns `None` if this MPI has no such pool.
-    fn share_pool(&self) -> Option<Window> {
-        let (peers, wanted) = (neighbours(), Window::WIDEST.buffers());
+    fn share_pool(&self, peers: usize) -> Option<Window> {
+        let wanted = Window::WIDEST.buffers();
         // SAFETY: the variable is a `size_t`.
         let buffer = unsafe { self.read::<usize>(EAGER_LIMIT) }? + BUFFER_OVERHEAD;
         let buffers = self.raise(BUFFERS, peers * wanted)?;
