@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod dice;
 mod tasks;
 
 mod anywhere;
@@ -13,6 +14,7 @@ mod in_process;
 mod launching;
 mod rounds;
 mod rules;
+mod store;
 mod teams;
 
 #[cfg(feature = "mpi")]

@@ -13,6 +13,7 @@ mod handle;
 mod map;
 mod owner;
 mod round;
+mod store;
 mod team;
 
 pub use array::{BlockArray, LocalBlock};
@@ -23,6 +24,7 @@ pub use future::RemoteFuture;
 pub use handle::PlaceHandle;
 pub use map::remote_map;
 pub use owner::Owner;
+pub use store::ResilientStore;
 pub use team::{Team, team};
 
 use std::panic;

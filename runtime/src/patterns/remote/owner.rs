@@ -12,8 +12,8 @@ use crate::base::error::{Failure, FinishError};
 use crate::cluster::desk::{Desk, Key, Slot, Stored};
 use crate::cluster::{Body, Members};
 
-/// Keeps a [`PlaceHandle`](crate::PlaceHandle) or a [`BlockArray`](crate::BlockArray) alive, and frees
-/// its data at every place when it is dropped.
+/// Keeps a [`PlaceHandle`](crate::PlaceHandle), a [`BlockArray`](crate::BlockArray) or a
+/// [`ResilientStore`](crate::ResilientStore) alive, and frees its data at every place when it is dropped.
 ///
 /// `*owner` is the handle, which can be copied and sent. The drop waits for the destructors, whose
 /// panics go to the finish around it. A task that still holds its place's value keeps that alive.
