@@ -82,8 +82,8 @@ pub use base::place::Place;
 pub use cluster::{Combine, RemoteTask, call};
 #[cfg(feature = "serde")]
 pub use patterns::remote::{
-    Bag, BlockArray, Collector, Everywhere, LocalBlock, Owner, PlaceHandle, RemoteFuture,
-    ResilientStore, Team, balance, everywhere, finish_collect, remote_map,
+    Bag, BlockArray, CheckpointFault, Collector, Everywhere, LocalBlock, Owner, PlaceHandle,
+    RemoteFuture, ResilientStore, Team, balance, everywhere, finish_collect, remote_map,
 };
 pub use patterns::{
     Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,

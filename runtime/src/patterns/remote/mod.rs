@@ -6,6 +6,8 @@
 
 mod array;
 mod balance;
+#[allow(dead_code, reason = "only its tests use it")]
+mod checkpoint;
 mod collect;
 mod everywhere;
 mod future;
@@ -18,6 +20,7 @@ mod team;
 
 pub use array::{BlockArray, LocalBlock};
 pub use balance::{Bag, balance};
+pub use checkpoint::CheckpointFault;
 pub use collect::{Collector, finish_collect};
 pub use everywhere::{Everywhere, everywhere};
 pub use future::RemoteFuture;
