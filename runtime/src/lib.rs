@@ -82,8 +82,9 @@ pub use base::place::Place;
 pub use cluster::{Combine, RemoteTask, call};
 #[cfg(feature = "serde")]
 pub use patterns::remote::{
-    Bag, BlockArray, CheckpointFault, Collector, Everywhere, LocalBlock, Owner, PlaceHandle,
-    RemoteFuture, ResilientStore, Team, balance, everywhere, finish_collect, remote_map,
+    Bag, BlockArray, CheckpointFault, Collector, Everywhere, Iterate, IterateError, Iterative,
+    LocalBlock, Owner, PlaceHandle, Progress, RemoteFuture, ResilientStore, Team, balance,
+    everywhere, finish_collect, iterate, remote_map,
 };
 pub use patterns::{
     Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,
@@ -109,7 +110,7 @@ pub use places::Stats;
 /// A long `Vec` of integers or floats travels as it lies in memory. It is copied once if it is inside
 /// another value, and otherwise not at all. The function cannot be generic, or a method.
 ///
-/// On an `impl` of [`Bag`], the attribute lets every process run its methods.
+/// On an `impl` of [`Bag`] or [`Iterative`], the attribute lets every process run its methods.
 ///
 /// # Examples
 ///
@@ -158,4 +159,7 @@ mod manual {
     #[cfg(feature = "serde")]
     #[doc = include_str!("../../docs/cluster.md")]
     struct Cluster;
+    #[cfg(feature = "serde")]
+    #[doc = include_str!("../../docs/checkpoints.md")]
+    struct Checkpoints;
 }

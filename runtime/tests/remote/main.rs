@@ -8,9 +8,11 @@ mod tasks;
 
 mod anywhere;
 mod balance;
+mod checkpoints;
 mod data;
 mod functions;
 mod in_process;
+mod iterate;
 mod launching;
 mod rounds;
 mod rules;

@@ -2,6 +2,8 @@
 
 mod affinity;
 mod barrier;
+#[cfg(feature = "serde")]
+mod lock;
 mod probe;
 mod process;
 mod stack;
@@ -9,6 +11,8 @@ mod stderr;
 
 pub(crate) use affinity::{allowed_cpus, pin_to, usable_cpus};
 pub(crate) use barrier::{allow_process_fence, fence_process};
+#[cfg(feature = "serde")]
+pub(crate) use lock::FileLock;
 pub(crate) use probe::Probe;
 pub(crate) use process::Process;
 pub(crate) use stack::{stack_floor, thread_locals_size};

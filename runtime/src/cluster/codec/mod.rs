@@ -46,6 +46,22 @@ pub(crate) fn encode_copy<T: Serialize + 'static>(value: &T, limit: usize) -> Fa
     Ok(body)
 }
 
+/// A value in postcard's format alone, which is the same on every machine. A block is not.
+pub(crate) fn to_bytes<T: Serialize>(value: &T, limit: usize) -> Fallible<Vec<u8>> {
+    let mut body = Body::default();
+    Encoder::new(&mut body, limit).put_plain(value)?;
+    Ok(body.bytes.into_vec())
+}
+
+/// The value that `to_bytes` was given.
+pub(crate) fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Fallible<T> {
+    match postcard::take_from_bytes(bytes) {
+        Ok((value, [])) => Ok(value),
+        Ok(_) => Err(undecodable::<T>(READ_TOO_LITTLE)),
+        Err(error) => Err(undecodable::<T>(&explain(&error))),
+    }
+}
+
 /// The value of a body of one.
 #[inline]
 pub(crate) fn decode<T: DeserializeOwned + 'static>(mut body: Body) -> Fallible<T> {
@@ -62,12 +78,12 @@ pub(crate) fn decode_with<T>(
     let value = read(&mut decoder)?;
     match decoder.is_empty() {
         true => Ok(value),
-        false => Err(undecodable::<T>(
-            "its `Deserialize` read less than its `Serialize` wrote, as can happen with \
-             `#[serde(skip_deserializing)]` or `#[serde(skip_serializing_if)]`",
-        )),
+        false => Err(undecodable::<T>(READ_TOO_LITTLE)),
     }
 }
+
+const READ_TOO_LITTLE: &str = "its `Deserialize` read less than its `Serialize` wrote, as can happen \
+    with `#[serde(skip_deserializing)]` or `#[serde(skip_serializing_if)]`";
 
 #[cold]
 fn undecodable<T>(cause: &str) -> Box<Failure> {

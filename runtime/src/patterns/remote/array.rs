@@ -9,6 +9,7 @@ use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::layout::Layout;
 use super::owner::{self, handle_traits};
 use super::round::{Job, Round};
 use super::{Owner, Team};
@@ -54,27 +55,6 @@ pub struct BlockArray<T> {
 
 handle_traits!(BlockArray);
 
-/// The first blocks are the longer ones, so any that are empty come last.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Layout {
-    len: usize,
-    blocks: usize,
-}
-
-impl Layout {
-    fn start(self, block: usize) -> usize {
-        block * (self.len / self.blocks) + block.min(self.len % self.blocks)
-    }
-
-    fn block_of(self, index: usize) -> usize {
-        let (short, longer) = (self.len / self.blocks, self.len % self.blocks);
-        match index.checked_sub(self.start(longer)) {
-            Some(beyond) => longer + beyond / short,
-            None => index / (short + 1),
-        }
-    }
-}
-
 impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockArray<T> {
     /// An array of `len` items over the live places, until the owner is dropped.
     ///
@@ -94,7 +74,7 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
             key,
             layout: Layout {
                 len,
-                blocks: members.count(),
+                parts: members.count(),
             },
             items: PhantomData,
         })
@@ -146,7 +126,7 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
         );
         owner::slot(self.key)
             .members
-            .place(self.layout.block_of(index))
+            .place(self.layout.part_of(index))
     }
 
     /// Locks the block of the caller's place, as a mutex would.
@@ -169,7 +149,7 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
             .members
             .index_of(here())
             .expect("only members have a slot");
-        let (start, end) = (layout.start(block), layout.start(block + 1));
+        let Range { start, end } = layout.range(block);
         let items = owner::value(&slot, || Items {
             start,
             items: Arc::new(Mutex::new(vec![T::default(); end - start])),
@@ -304,7 +284,7 @@ impl<T: Clone + Serialize + DeserializeOwned + 'static> LocalBlock<T> {
         team: &mut Team,
         width: usize,
     ) -> Result<(Vec<T>, Vec<T>), FinishError> {
-        let shortest = self.layout.len / self.layout.blocks;
+        let shortest = self.layout.len / self.layout.parts;
         team.halos(&self.slot.members, (self, shortest), width)
     }
 }

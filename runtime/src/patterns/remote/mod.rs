@@ -6,12 +6,13 @@
 
 mod array;
 mod balance;
-#[allow(dead_code, reason = "only its tests use it")]
 mod checkpoint;
 mod collect;
 mod everywhere;
 mod future;
 mod handle;
+mod iterate;
+mod layout;
 mod map;
 mod owner;
 mod round;
@@ -25,6 +26,7 @@ pub use collect::{Collector, finish_collect};
 pub use everywhere::{Everywhere, everywhere};
 pub use future::RemoteFuture;
 pub use handle::PlaceHandle;
+pub use iterate::{Iterate, IterateError, Iterative, Progress, iterate};
 pub use map::remote_map;
 pub use owner::Owner;
 pub use store::ResilientStore;

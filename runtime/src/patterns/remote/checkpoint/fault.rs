@@ -4,7 +4,7 @@ use std::{fmt, io};
 
 use super::format::VERSION;
 
-/// What is wrong with a checkpoint's file or folder.
+/// What is wrong with the file or folder that an [`IterateError`](crate::IterateError) names.
 ///
 /// # Examples
 ///
