@@ -101,12 +101,6 @@ impl Sums {
             .collect()
     }
 
-    /// How many points there are.
-    pub fn points(&self) -> usize {
-        let sizes = self.clusters.iter().map(|cluster| cluster.size as usize);
-        sizes.sum()
-    }
-
     /// The sum of the squared distances from each point to its centre.
     pub fn inertia(&self) -> u64 {
         self.inertia

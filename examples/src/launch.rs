@@ -1,6 +1,6 @@
 //! The command line of a program that runs alike in one process and on the ranks of a job.
 
-use async_finish::{Builder, Protocol, Runtime};
+use async_finish::{Builder, Place, Protocol, Runtime, places};
 use clap::{Args, Parser};
 
 /// Where to run, and under which protocol.
@@ -20,6 +20,38 @@ impl Flags {
     pub fn builder(self) -> Builder {
         let builder = Runtime::builder();
         builder.places(self.places).protocol(self.protocol)
+    }
+
+    /// The places that `--kill` names, each once, in the runtime that the caller is in.
+    ///
+    /// # Errors
+    ///
+    /// If one of them cannot be killed.
+    pub fn victims(self, indices: &[usize]) -> Result<Vec<Place>, String> {
+        let mut victims = Vec::new();
+        for &index in indices {
+            self.check_victim(index)
+                .map_err(|reason| format!("--kill {index}: {reason}"))?;
+            if !victims.contains(&Place::new(index)) {
+                victims.push(Place::new(index));
+            }
+        }
+        Ok(victims)
+    }
+
+    fn check_victim(self, index: usize) -> Result<(), String> {
+        if index == 0 {
+            Err("place 0 holds the store and the results, so only the others may die".to_owned())
+        } else if index >= places().len() {
+            Err(format!("the last place is {}", places().len() - 1))
+        } else if !self.protocol.is_resilient() {
+            Err(format!(
+                "the {} protocol does not survive a death; use --protocol place0 or optimistic",
+                self.protocol
+            ))
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -1,5 +1,9 @@
 //! Runs the `kmeans` program as a user would, and compares it with a plain serial k-means.
 
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{fs, process, thread};
+
 use examples::kmeans::{Cloud, Point, digest};
 use examples::testing::{Run, command, result_line, unheard};
 
@@ -81,6 +85,71 @@ fn clusters_and_places_may_be_empty() {
 }
 
 #[test]
+fn deaths_leave_the_result_as_it_is() {
+    let expected = serial(1, 10_001, 16, 12);
+    for (flags, deaths) in [
+        ("--protocol optimistic --kill 2", 1),
+        (
+            "--protocol place0 --kill 1,2 --kill 3 --kill 1 --save-every 2",
+            3,
+        ),
+    ] {
+        let (stdout, stderr) = kmeans(&format!("--points 10001 --iterations 12 {flags}")).outputs();
+        assert_eq!(stdout, expected, "{flags}");
+        assert_eq!(stderr.matches("killed place").count(), deaths, "{stderr}");
+    }
+}
+
+/// A folder that does not exist yet.
+fn scratch(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("kmeans-{name}-{}", process::id()))
+}
+
+fn saving_in(folder: &Path, flags: &str) -> process::Command {
+    let mut command = command(PROGRAM, flags);
+    command.arg("--checkpoint").arg(folder);
+    command
+}
+
+#[test]
+fn a_run_that_is_killed_resumes_on_other_places() {
+    let (folder, flags) = (scratch("killed"), "--points 20000 --iterations 30");
+    let mut doomed = saving_in(&folder, &format!("{flags} --save-every 1"));
+    let (mut child, start) = (doomed.spawn().unwrap(), Instant::now());
+    while !folder.join("async-finish.checkpoint").exists() && start.elapsed().as_secs() < 100 {
+        thread::sleep(Duration::from_millis(1));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+
+    let (stdout, stderr) = Run::of(saving_in(&folder, &format!("{flags} --places 3"))).outputs();
+    assert_eq!(stdout, kmeans(flags).success());
+    assert!(
+        stderr.starts_with("resumed from the checkpoint"),
+        "{stderr}"
+    );
+    fs::remove_dir_all(folder).unwrap();
+}
+
+#[test]
+fn the_checkpoint_of_other_parameters_is_refused() {
+    let folder = scratch("other");
+    let run = |seed| {
+        Run::of(saving_in(
+            &folder,
+            &format!("--points 500 --save-every 1 --seed {seed}"),
+        ))
+    };
+    assert!(!run(1).outputs().1.contains("resumed"));
+    let error = run(2).failure(1);
+    assert!(
+        error.contains("async-finish.checkpoint is the checkpoint of another job"),
+        "{error}"
+    );
+    fs::remove_dir_all(folder).unwrap();
+}
+
+#[test]
 fn the_digest_shows_the_least_difference() {
     assert_ne!(digest(&[[1, 2, 3]]), digest(&[[1, 2, 4]]));
     assert_ne!(digest(&[[1; 3], [2; 3]]), digest(&[[2; 3], [1; 3]]));
@@ -93,6 +162,15 @@ fn bad_arguments_are_named() {
         ("--clusters 0", 2, "'0' for '--clusters"),
         ("--seed -1", 2, "'-1' for '--seed"),
         ("--protocol fast", 2, "'fast' for '--protocol"),
+        ("--save-every 0", 2, "'0' for '--save-every"),
+        ("--kill 1", 1, "--kill 1: the default protocol does not"),
+        ("--kill 0 --protocol place0", 1, "--kill 0: place 0 holds"),
+        (
+            "--kill 4 --protocol place0",
+            1,
+            "--kill 4: the last place is 3",
+        ),
+        ("--checkpoint Cargo.toml", 1, "Cargo.toml cannot be used"),
         ("--places 0", 1, "places is 0, but must be from 1"),
     ] {
         let error = kmeans(flags).failure(status);

@@ -28,6 +28,16 @@ fn kmeans_finds_the_same_centres() {
 }
 
 #[test]
+fn kmeans_outlives_a_rank() {
+    let flags = "--points 10000 --iterations 12";
+    let expected = Run::of(command(KMEANS, flags)).success();
+    let flags = format!("{flags} --protocol optimistic --kill 2 --save-every 2");
+    let (stdout, stderr) = Run::of(job("-n 4 --enable-recovery", KMEANS, &flags)).outputs();
+    assert_eq!(result_line(&stdout), result_line(&expected));
+    assert!(stderr.contains("killed place 2"), "{stderr}");
+}
+
+#[test]
 fn wordcount_counts_the_same_words() {
     assert_ranks_match_places(WORDCOUNT, "src/wordcount", ["spmd", "optimistic"]);
 }
