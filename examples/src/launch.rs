@@ -8,11 +8,11 @@ use clap::{Args, Parser};
 pub struct Flags {
     /// How many places share the work; a launcher such as mpirun sets this to its ranks
     #[arg(long, value_name = "N", default_value_t = 4)]
-    places: usize,
+    pub(crate) places: usize,
 
     /// The finish protocol: default, spmd, place0 or optimistic
     #[arg(long, default_value_t = Protocol::Default)]
-    protocol: Protocol,
+    pub(crate) protocol: Protocol,
 }
 
 impl Flags {

@@ -1,10 +1,11 @@
 //! The command line of a search.
 
-use async_finish::{Builder, Place, Protocol, Runtime, places};
+use async_finish::{Builder, Protocol, Runtime, places};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
 use super::{Death, Plan, Tree};
+use crate::launch;
 
 /// What to search and how.
 #[derive(Args, Clone, Debug)]
@@ -33,11 +34,14 @@ pub struct Flags {
 }
 
 impl Flags {
+    fn launch(&self) -> launch::Flags {
+        let (places, protocol) = (self.places, self.protocol);
+        launch::Flags { places, protocol }
+    }
+
     /// The runtime that these ask for.
     pub fn builder(&self) -> Builder {
-        let builder = Runtime::builder()
-            .places(self.places)
-            .protocol(self.protocol);
+        let builder = self.launch().builder();
         (self.workers.into_iter()).fold(builder, Builder::workers_per_place)
     }
 
@@ -47,31 +51,9 @@ impl Flags {
     ///
     /// If a place is to be killed that cannot be.
     pub fn plan(&self, runtime: &Runtime, death: Death) -> Result<Plan, String> {
-        let (mut victims, places) = (Vec::new(), places().len());
-        for &index in &self.kill {
-            self.check_victim(index, places)
-                .map_err(|reason| format!("--kill {index}: {reason}"))?;
-            if !victims.contains(&Place::new(index)) {
-                victims.push(Place::new(index));
-            }
-        }
+        let victims = self.launch().victims(&self.kill)?;
         // A launcher may have decided on which CPUs the places are.
-        let workers = (runtime.stats().threads / places).max(1);
+        let workers = (runtime.stats().threads / places().len()).max(1);
         Ok(Plan::new(self.tree, workers, &victims, death))
-    }
-
-    fn check_victim(&self, index: usize, places: usize) -> Result<(), String> {
-        if index == 0 {
-            Err("place 0 holds the store and the results, so only the others may die".to_owned())
-        } else if index >= places {
-            Err(format!("the last place is {}", places.saturating_sub(1)))
-        } else if !self.protocol.is_resilient() {
-            Err(format!(
-                "the {} protocol does not survive a death; use --protocol place0 or optimistic",
-                self.protocol
-            ))
-        } else {
-            Ok(())
-        }
     }
 }
