@@ -39,6 +39,17 @@ fn use_all(team: &mut Team, arrivals: PlaceHandle<Counter>) -> Result<u64, Finis
     let add = |a: Vec<u32>, b: Vec<u32>| Vec::from_iter(a.iter().zip(b).map(|(a, b)| a + b));
     assert!(team.all_reduce(vec![1; 40_000], add)? == vec![size as u32; 40_000]);
 
+    for length in [0, 3, 9_000] {
+        // Each digit stays in its place only if the order does.
+        let mut digits = Vec::from_iter((0..length).map(|i| (me as u64 + i % 2, 16_u64)));
+        team.all_reduce_each(&mut digits, |(a, m), (b, n)| (a * n + b, m * n))?;
+        let number = |odd| (0..size as u64).fold(0, |all, digit| 16 * all + digit + odd);
+        assert!((0..).zip(digits).all(|(i, (all, _))| all == number(i % 2)));
+    }
+    let mut counts = vec![me as f64; 40_000];
+    team.all_reduce_each(&mut counts, f64::max)?;
+    assert!(counts == vec![size as f64 - 1.0; 40_000]);
+
     let rows = Vec::from_iter((0..size).map(|i| vec![i as f64; i * 1000]));
     assert!(team.all_gather(rows[me].clone())? == rows);
     assert!(team.all_gather(())?.len() == size);
@@ -76,7 +87,7 @@ enum Fault {
     CannotEncode,
 }
 
-const COLLECTIVES: usize = 5;
+const COLLECTIVES: usize = 6;
 
 fn collective(team: &mut Team, which: usize, value: u8) -> Result<(), FinishError> {
     let own = || Fussy(value);
@@ -87,6 +98,7 @@ fn collective(team: &mut Team, which: usize, value: u8) -> Result<(), FinishErro
             .all_to_all(Vec::from_iter((0..team.size()).map(|_| own())))
             .map(drop),
         3 => team.broadcast(0, own).map(drop),
+        4 => team.all_reduce_each(&mut [0; 3], u8::max),
         _ => team.barrier(),
     }
 }

@@ -49,13 +49,11 @@ fn echo_struct(samples: Samples) -> Samples {
 
 #[remote]
 fn all_reduces(team: &mut Team, batch: u64, kib: usize) -> [f64; 2] {
-    let add = |mut sums: Vec<f64>, others: Vec<f64>| {
-        sums.iter_mut().zip(others).for_each(|(sum, x)| *sum += x);
-        sums
-    };
+    let mut sums = Vec::new();
     time_all_reduces(batch, kib, |ones| {
-        let sums = team
-            .all_reduce(ones.to_vec(), add)
+        // Bare MPI leaves its input as it is, too.
+        ones.clone_into(&mut sums);
+        team.all_reduce_each(&mut sums, |a, b| a + b)
             .expect("no member fails");
         sums[ones.len() - 1]
     })

@@ -40,7 +40,7 @@ pub(crate) fn encode<T: Serialize + 'static>(value: T, limit: usize) -> Fallible
 
 /// Like `encode`, for a value that stays.
 #[inline]
-pub(crate) fn encode_copy<T: Serialize + 'static>(value: &T, limit: usize) -> Fallible<Body> {
+pub(crate) fn encode_copy<T: Serialize>(value: &T, limit: usize) -> Fallible<Body> {
     let mut body = Body::default();
     Encoder::new(&mut body, limit).put_copy(value)?;
     Ok(body)

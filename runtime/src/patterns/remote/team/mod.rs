@@ -14,7 +14,10 @@ use serde::de::DeserializeOwned;
 use crate::base::error::{Failure, FinishError};
 use crate::cluster::desk::{Key, Slot};
 use crate::cluster::{Body, Fallible, Membership, codec};
-use butterfly::Move;
+use butterfly::{Move, Side};
+
+/// The bytes of a slice that are reduced at a time. A few copies of that fit a second-level cache.
+const PART: usize = 128 << 10;
 
 /// A task's membership of a team, through which it meets the other members in collectives.
 ///
@@ -180,24 +183,75 @@ impl Team {
     /// ```
     /// # use async_finish::{FinishError, Runtime, Team, everywhere, remote};
     /// #[remote]
-    /// fn sum_rows(team: &mut Team) -> Result<(), FinishError> {
-    ///     let sums = team.all_reduce(vec![1.0, team.index() as f64], |mut sums, row| {
-    ///         sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += x);
-    ///         sums
-    ///     })?;
-    ///     assert_eq!(sums, [3.0, 3.0]);
+    /// fn roll_call(team: &mut Team) -> Result<(), FinishError> {
+    ///     assert_eq!(team.all_reduce(team.index().to_string(), |left, right| left + &right)?, "012");
     ///     Ok(())
     /// }
-    /// # Runtime::builder().places(3).launch(|_| everywhere(sum_rows::task()).run()).unwrap().unwrap();
+    /// # Runtime::builder().places(3).launch(|_| everywhere(roll_call::task()).run()).unwrap().unwrap();
     /// ```
     pub fn all_reduce<T: Serialize + DeserializeOwned + 'static>(
         &mut self,
         value: T,
-        combine: impl FnMut(T, T) -> T,
+        mut combine: impl FnMut(T, T) -> T,
     ) -> Result<T, FinishError> {
         self.collective::<T, _>("all_reduce", 0, |team| {
             let encode = |value: &T| codec::encode_copy(value, team.limit);
-            team.spread(value, encode, codec::decode, combine)
+            team.spread(value, encode, |own, theirs, side| {
+                Ok(side.merge(own, codec::decode(theirs)?, &mut combine))
+            })
+        })
+    }
+
+    /// Like [`all_reduce`](Self::all_reduce) for each of `values`, in place. This is `MPI_Allreduce`.
+    ///
+    /// It works through a long slice in parts that stay in the cache, which is several times faster
+    /// than to merge whole vectors.
+    ///
+    /// # Errors
+    ///
+    /// See [`Team`]. Slices of different lengths count as different collectives. After an error, some
+    /// values may have been merged with those of some members.
+    ///
+    /// # Panics
+    ///
+    /// If `combine` does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use async_finish::{FinishError, Runtime, Team, everywhere, remote};
+    /// #[remote]
+    /// fn sum_rows(team: &mut Team) -> Result<(), FinishError> {
+    ///     let mut row = [1.0, team.index() as f64];
+    ///     team.all_reduce_each(&mut row, |a, b| a + b)?;
+    ///     assert_eq!(row, [3.0, 3.0]);
+    ///     Ok(())
+    /// }
+    /// # Runtime::builder().places(3).launch(|_| everywhere(sum_rows::task()).run()).unwrap().unwrap();
+    /// ```
+    pub fn all_reduce_each<T: Copy + Serialize + DeserializeOwned + 'static>(
+        &mut self,
+        values: &mut [T],
+        mut combine: impl FnMut(T, T) -> T,
+    ) -> Result<(), FinishError> {
+        self.collective::<T, _>("all_reduce_each", values.len(), |team| {
+            if values.is_empty() {
+                return team.pool(Body::default()).map(drop);
+            }
+            let length = (PART.min(team.limit / 2) / size_of::<T>().max(1)).max(1);
+            for part in values.chunks_mut(length) {
+                let encode = |part: &&mut [T]| codec::encode_copy(&&**part, team.limit);
+                team.spread(part, encode, |part, theirs, side| {
+                    let pairs = iter::zip(part.iter_mut(), codec::decode::<Vec<T>>(theirs)?);
+                    match side {
+                        Side::Left => pairs.for_each(|(own, other)| *own = combine(other, *own)),
+                        Side::Right => pairs.for_each(|(own, other)| *own = combine(*own, other)),
+                        Side::Instead => pairs.for_each(|(own, other)| *own = other),
+                    }
+                    Ok(part)
+                })?;
+            }
+            Ok(())
         })
     }
 

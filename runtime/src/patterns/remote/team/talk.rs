@@ -15,7 +15,7 @@ use std::panic::{self, AssertUnwindSafe};
 use serde::Serialize;
 
 use super::Team;
-use super::butterfly::{self, Move};
+use super::butterfly::{self, Move, Side};
 use crate::api::{context, here};
 use crate::base::error::{Failure, FailureKind, FinishError, message_of};
 use crate::base::place::Place;
@@ -92,7 +92,7 @@ impl Team {
         if self.farewell.is_some() {
             return;
         }
-        let other = |&(Move::Give(other) | Move::Merge(other) | Move::Adopt(other)): &Move| other;
+        let other = |&(Move::Give(other) | Move::Take(other, _)): &Move| other;
         let neighbours = self.neighbours().into_iter().flatten();
         for member in BTreeSet::from_iter(self.moves.iter().map(other).chain(neighbours)) {
             self.post(member, Note::Farewell(Box::new(reason.without_payload())));
@@ -106,23 +106,17 @@ impl Team {
         [self.index.checked_sub(1), after]
     }
 
-    /// Gives every member the values of all, merged.
+    /// Gives every member the values of all, merged. `take_in` adds another member's to this one's.
     pub(super) fn spread<V>(
         &self,
         mut value: V,
         encode: impl Fn(&V) -> Fallible<Body>,
-        decode: impl Fn(Body) -> Fallible<V>,
-        mut merge: impl FnMut(V, V) -> V,
+        mut take_in: impl FnMut(V, Body, Side) -> Fallible<V>,
     ) -> Fallible<V> {
-        let receive = |member| decode(self.receive(member)?);
         for &next in &self.moves {
             match next {
                 Move::Give(member) => self.send(member, encode(&value)?),
-                Move::Merge(member) if member < self.index => {
-                    value = merge(receive(member)?, value)
-                }
-                Move::Merge(member) => value = merge(value, receive(member)?),
-                Move::Adopt(member) => value = receive(member)?,
+                Move::Take(member, side) => value = take_in(value, self.receive(member)?, side)?,
             }
         }
         Ok(value)
@@ -130,7 +124,8 @@ impl Team {
 
     /// Gives every member the bodies of all, as one.
     pub(super) fn pool(&self, own: Body) -> Fallible<Body> {
-        self.spread(own, |body| Ok(body.clone()), Ok, Body::chain)
+        let take_in = |own, theirs, side: Side| Ok(side.merge(own, theirs, Body::chain));
+        self.spread(own, |body| Ok(body.clone()), take_in)
     }
 
     pub(super) fn encode<T: Serialize + 'static>(&self, value: T) -> Fallible<Body> {
