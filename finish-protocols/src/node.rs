@@ -236,6 +236,12 @@ impl<T, E> Node<T, E> {
         was.optimistic_store.abandon(out);
     }
 
+    /// At place 0: each unfinished finish whose home has died, with one around it that waits for its
+    /// tasks. That one may be in the list itself.
+    pub fn adoptions(&self) -> impl Iterator<Item = (FinishId, FinishId)> {
+        (self.place0_store.adoptions()).chain(self.optimistic_store.adoptions(&self.dead))
+    }
+
     /// How many protocol records this place has, the store's included.
     ///
     /// It is zero everywhere once all finishes are over and all messages have arrived.

@@ -134,6 +134,17 @@ impl<E> Store<E> {
         }
     }
 
+    pub(crate) fn adoptions(
+        &self,
+        dead: &BTreeSet<PlaceId>,
+    ) -> impl Iterator<Item = (FinishId, FinishId)> {
+        let ghosts = self
+            .records
+            .iter()
+            .filter(|(finish, _)| dead.contains(&finish.home()));
+        ghosts.filter_map(|(&ghost, record)| Some((ghost, record.parent?)))
+    }
+
     pub(crate) fn records(&self) -> usize {
         self.records.len()
     }

@@ -115,6 +115,10 @@ impl<E> Store<E> {
         }
     }
 
+    pub(crate) fn adoptions(&self) -> impl Iterator<Item = (FinishId, FinishId)> {
+        self.adopters.iter().map(|(&orphan, &heir)| (orphan, heir))
+    }
+
     pub(crate) fn records(&self) -> usize {
         self.records.len() + self.adopters.len()
     }

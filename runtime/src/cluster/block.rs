@@ -16,6 +16,12 @@ pub(crate) enum Block {
     Eight(Vec<u64>),
 }
 
+impl Default for Block {
+    fn default() -> Self {
+        Self::One(Vec::new())
+    }
+}
+
 /// A type whose vectors travel as blocks.
 pub(crate) trait Number: Sized + 'static {
     /// Tells it from the others, from zero.

@@ -30,7 +30,7 @@ impl Stats {
     pub(crate) fn of_process(world: &World) -> Self {
         let mut stats = Self::default();
         for site in world.local_sites() {
-            let (messages, records) = site.driver.stats();
+            let (messages, records) = site.driver.stats(world);
             stats.messages += messages;
             stats.finish_records += records;
             stats.threads += site.pool.threads();

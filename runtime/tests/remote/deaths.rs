@@ -4,12 +4,13 @@ use std::time::Duration;
 use std::{process, thread};
 
 use async_finish::{
-    Place, Protocol, RemoteTask, Runtime, Scope, blocking, call, finish, kill, places, try_finish,
+    Place, Protocol, RemoteTask, Runtime, Scope, blocking, call, finish, is_cancelled, kill,
+    places, remote, try_finish,
 };
 use libc::{SIGKILL, SIGSTOP};
 
 use crate::common::*;
-use crate::job::{Job, RETURNED, is_mpich};
+use crate::job::{Job, RETURNED, is_gone, is_mpich};
 use crate::tasks::{Do, Echo, LIMIT, builder, notes};
 
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -219,4 +220,37 @@ fn a_killed_rank_destroys_no_thread_locals() {
         assert_eq!(failures(result.unwrap()), [died(P1)]);
     });
     assert!(!outcomes[0].stderr.contains("<destroyed>"));
+}
+
+#[remote]
+fn await_cancellation() {
+    blocking(|| eventually("the finish is cancelled", is_cancelled));
+}
+
+#[remote]
+fn cancel_once_gone(s: &Scope<'_>, pid: u32) {
+    // SAFETY: the call takes no pointer.
+    assert_eq!(unsafe { libc::kill(pid.cast_signed(), SIGKILL) }, 0);
+    eventually("the home is gone", || is_gone(&pid.to_string()));
+    s.cancel();
+}
+
+#[remote]
+fn be_cancelled_too_late() {
+    finish(|s| {
+        s.send(P3, await_cancellation::task());
+        // It is in order behind the first, which has therefore started.
+        call(P3, Do::Here).unwrap();
+        s.send(P2, cancel_once_gone::task(process::id()));
+    });
+}
+
+#[test]
+fn a_cancellation_outlives_a_home_that_is_not_yet_known_to_be_dead() {
+    survives(&[Protocol::Optimistic], &[P1], |_| {
+        assert_eq!(
+            failures(call(P1, be_cancelled_too_late::task())),
+            [died(P1)]
+        );
+    });
 }

@@ -241,3 +241,29 @@ fn a_death_strands_no_permit() {
         assert_eq!(notes(P3).len(), 5);
     });
 }
+
+/// Calls along `route`, and at its end kills `victims` and waits to be stopped.
+#[remote]
+fn be_orphaned(mut route: Vec<Place>, victims: Vec<Place>) {
+    match route.pop() {
+        Some(next) => _ = call(next, be_orphaned::task(route, victims)),
+        None => {
+            victims.into_iter().for_each(|victim| kill(victim).unwrap());
+            await_cancellation();
+            note(4);
+        }
+    }
+}
+
+#[test]
+fn orphans_hear_that_their_adopter_is_stopped() {
+    anywhere(&RESILIENT, |_, _| {
+        // The first death is the one that the finish does not see, so it is stopped after an adoption.
+        let task = be_orphaned::task(vec![P3, P2], vec![P2, P1]);
+        let result = Finish::new().fail_fast().run(|s| s.send(P1, task));
+        assert_eq!(
+            (failures(result), notes(P3)),
+            (vec![died(P1), died(P2)], vec![4])
+        );
+    });
+}

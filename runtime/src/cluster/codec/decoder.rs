@@ -2,20 +2,22 @@
 
 use std::any::{TypeId, type_name};
 use std::mem::{self, ManuallyDrop};
-use std::vec;
+use std::slice;
 
 use postcard::Error;
-use serde::de::value::SeqDeserializer;
+use postcard::de_flavors::Slice;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, IntoDeserializer, Visitor};
 
 use super::{Fallible, explain, mark, undecodable};
 use crate::cluster::block::{Block, Number, for_each_number};
 use crate::cluster::body::{Body, Bytes};
 
+type Postcard<'b> = postcard::Deserializer<'b, Slice<'b>>;
+
 /// Takes the values out of a body, in order.
 pub struct Decoder<'b> {
     bytes: &'b [u8],
-    blocks: vec::Drain<'b, Block>,
+    blocks: slice::IterMut<'b, Block>,
 }
 
 impl<'b> Decoder<'b> {
@@ -23,7 +25,7 @@ impl<'b> Decoder<'b> {
     pub(super) fn new(body: &'b mut Body) -> Self {
         Self {
             bytes: &body.bytes,
-            blocks: body.blocks.drain(..),
+            blocks: body.blocks.iter_mut(),
         }
     }
 
@@ -41,82 +43,80 @@ impl<'b> Decoder<'b> {
     pub(crate) fn take_rest(&mut self) -> Body {
         Body {
             bytes: Bytes::from_slice(mem::take(&mut self.bytes)),
-            blocks: self.blocks.by_ref().collect(),
+            blocks: self.blocks.by_ref().map(mem::take).collect(),
         }
     }
 
     /// Reads a length or an index.
     #[inline]
     fn head<T: DeserializeOwned>(&mut self) -> Result<T, Error> {
-        let head;
-        (head, self.bytes) = postcard::take_from_bytes(self.bytes)?;
-        Ok(head)
+        self.with_postcard(|postcard| T::deserialize(postcard))
     }
 
-    fn visit_block<N, V>(&mut self, visitor: V) -> Result<V::Value, Error>
-    where
-        N: Number + IntoDeserializer<'b, Error>,
-        V: Visitor<'b>,
-    {
-        let numbers = self.blocks.next().and_then(N::from_block);
-        let numbers = numbers.ok_or(Error::DeserializeBadEncoding)?;
-        // Any visitor but `Vec`'s own may check or change its items. If serde renames that, only speed is lost.
-        let name = type_name::<V>();
-        let is_plain = name.starts_with("serde") && name.contains("::VecVisitor<");
-        if is_plain && typeid::of::<V::Value>() == TypeId::of::<Vec<N>>() {
-            // SAFETY: the two are one type, as it has no lifetime, and the original is forgotten.
-            return Ok(unsafe { mem::transmute_copy(&*ManuallyDrop::new(numbers)) });
-        }
-        SeqDeserializer::new(numbers.into_iter().map(Item)).deserialize_seq(visitor)
+    #[inline]
+    fn with_postcard<T>(
+        &mut self,
+        read: impl FnOnce(&mut Postcard<'b>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let mut postcard = Postcard::from_bytes(self.bytes);
+        let value = read(&mut postcard)?;
+        self.bytes = postcard.finalize()?;
+        Ok(value)
     }
-}
 
-/// One number of a block. As in postcard, it can be read as a newtype of itself.
-struct Item<N>(N);
-
-impl<'b, N: IntoDeserializer<'b, Error>> IntoDeserializer<'b, Error> for Item<N> {
-    type Deserializer = Self;
-
-    fn into_deserializer(self) -> Self {
-        self
+    /// The next block, if a mark comes next, with the tag of its numbers.
+    #[inline]
+    fn lifted(&mut self) -> Result<Option<(usize, &'b mut Block)>, Error> {
+        let (length, rest): (usize, _) = postcard::take_from_bytes(self.bytes)?;
+        for_each_number!(N => if length == mark::<N>() {
+            self.bytes = rest;
+            return Ok(Some((N::TAG, self.blocks.next().ok_or(Error::DeserializeBadEncoding)?)));
+        });
+        Ok(None)
     }
 }
 
-impl<'b, N: IntoDeserializer<'b, Error>> Deserializer<'b> for Item<N> {
-    type Error = Error;
+/// Takes a block's numbers, if that is all that the visitor `V` would do.
+fn take_whole<'b, V: Visitor<'b>>(tag: usize, block: &mut Block) -> Option<V::Value> {
+    // Any visitor but `Vec`'s own may check or change its items. If serde renames that, only speed is lost.
+    let name = type_name::<V>();
+    let is_plain = || name.starts_with("serde") && name.contains("::VecVisitor<");
+    for_each_number!(N => if tag == N::TAG && typeid::of::<V::Value>() == TypeId::of::<Vec<N>>() && is_plain() {
+        let numbers = ManuallyDrop::new(N::from_block(mem::take(block))?);
+        // SAFETY: the two are one type, as it has no lifetime, and the original is forgotten.
+        return Some(unsafe { mem::transmute_copy::<Vec<N>, V::Value>(&numbers) });
+    });
+    None
+}
 
-    fn deserialize_any<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
-        self.0.into_deserializer().deserialize_any(visitor)
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'b>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        visitor.visit_newtype_struct(self)
-    }
-
-    fn is_human_readable(&self) -> bool {
-        false
-    }
-
-    serde::forward_to_deserialize_any! {
-        <V: Visitor<'b>>
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf option
-        unit unit_struct seq tuple tuple_struct map struct enum identifier ignored_any
-    }
+/// Turns a block into the bytes that postcard would have written, which can be read as any type that
+/// those could.
+#[cold]
+fn put_back(tag: usize, block: &mut Block) -> Result<Postcard<'_>, Error> {
+    let mut bytes = Vec::new();
+    for_each_number!(N => if tag == N::TAG {
+        let numbers = N::from_block(mem::take(block)).ok_or(Error::DeserializeBadEncoding)?;
+        bytes = postcard::to_stdvec(&numbers)?;
+    });
+    *block = Block::One(bytes);
+    Ok(Postcard::from_bytes(block.bytes()))
 }
 
 /// Methods that have postcard read a value with nothing inside it.
 macro_rules! single_values {
+    (or lifted: $($method:ident)*) => {$(
+        #[inline]
+        fn $method<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
+            match self.lifted()? {
+                Some((tag, block)) => put_back(tag, block)?.$method(visitor),
+                None => self.with_postcard(|postcard| postcard.$method(visitor)),
+            }
+        }
+    )*};
     ($($method:ident)*) => {$(
         #[inline]
         fn $method<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
-            let mut postcard = postcard::Deserializer::from_bytes(self.bytes);
-            let value = postcard.$method(visitor)?;
-            self.bytes = postcard.finalize()?;
-            Ok(value)
+            self.with_postcard(|postcard| postcard.$method(visitor))
         }
     )*};
 }
@@ -129,31 +129,22 @@ impl<'b> Deserializer<'b> for &mut Decoder<'b> {
         deserialize_bool deserialize_char deserialize_f32 deserialize_f64
         deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
         deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
-        deserialize_str deserialize_string
+    }
+
+    single_values! {
+        or lifted: deserialize_str deserialize_string deserialize_bytes deserialize_byte_buf
     }
 
     #[inline]
     fn deserialize_seq<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
-        let length = self.head()?;
-        for_each_number!(N => if length == mark::<N>() {
-            return self.visit_block::<N, V>(visitor);
-        });
-        self.deserialize_tuple(length, visitor)
-    }
-
-    /// postcard writes a sequence of bytes as it does a slice of them, so one can be read as the other.
-    fn deserialize_bytes<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
-        let length = self.head()?;
-        if length == mark::<u8>() {
-            let bytes = self.blocks.next().and_then(u8::from_block);
-            return visitor.visit_byte_buf(bytes.ok_or(Error::DeserializeBadEncoding)?);
+        let Some((tag, block)) = self.lifted()? else {
+            let length = self.head()?;
+            return self.deserialize_tuple(length, visitor);
+        };
+        match take_whole::<V>(tag, block) {
+            Some(numbers) => Ok(numbers),
+            None => put_back(tag, block)?.deserialize_seq(visitor),
         }
-        let bytes = self.bytes.split_off(..length);
-        visitor.visit_borrowed_bytes(bytes.ok_or(Error::DeserializeUnexpectedEnd)?)
-    }
-
-    fn deserialize_byte_buf<V: Visitor<'b>>(self, visitor: V) -> Result<V::Value, Error> {
-        self.deserialize_bytes(visitor)
     }
 
     #[inline]

@@ -58,7 +58,8 @@ impl<'b> Encoder<'b> {
         }
     }
 
-    /// The limit is on postcard's size, which for small integers is less than a block's.
+    /// The limit is on postcard's size, which for small integers is less than a block's. Only the
+    /// blocks of earlier values, such as a function's other arguments, count at their size in memory.
     #[cold]
     fn retry<T: Serialize>(
         &mut self,
@@ -66,7 +67,8 @@ impl<'b> Encoder<'b> {
         error: Error,
         (bytes, blocks, room): (usize, usize, usize),
     ) -> Fallible<()> {
-        if error == Error::SerializeBufferFull && self.body.blocks.len() > blocks {
+        let is_full = matches!(error, Error::SerializeBufferFull | Error::CollectStrError);
+        if is_full && self.body.blocks.len() > blocks {
             self.body.bytes.truncate(bytes);
             self.body.blocks.truncate(blocks);
             self.room = room;

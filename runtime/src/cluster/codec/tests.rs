@@ -115,6 +115,13 @@ fn a_lifted_vector_can_be_read_as_another_type() {
     assert_eq!(decode::<VecDeque<u64>>(body()).unwrap(), vec![7; 300]);
     assert_eq!(decode::<Vec<Id>>(body()).unwrap(), vec![Id(7); 300]);
     assert_eq!(decode::<Doubled>(body()).unwrap().0, [14; 300]);
+    let ones = || encode(vec![1_u8; 300], usize::MAX).unwrap();
+    assert_eq!(decode::<Vec<bool>>(ones()).unwrap(), [true; 300]);
+    assert_eq!(decode::<String>(ones()).unwrap().as_bytes(), [1; 300]);
+    let borrowed = decode_with(&mut ones(), |from| {
+        Ok(<&[u8]>::deserialize(from).unwrap().len())
+    });
+    assert_eq!(borrowed.unwrap(), 300);
     let text = encode(vec![b'x'; 300], usize::MAX).unwrap();
     assert_eq!(
         decode::<std::ffi::CString>(text).unwrap().as_bytes(),

@@ -55,7 +55,7 @@ impl Departures {
         }
         for (index, block) in body.blocks.iter_mut().enumerate() {
             if block.bytes().len() >= LARGE {
-                add(Some(index), mem::replace(block, Block::One(Vec::new())));
+                add(Some(index), mem::take(block));
             }
         }
         parts

@@ -271,7 +271,8 @@ impl<'a> Session<'a> {
         self.partners().for_each(|rank| self.tell(rank, control));
     }
 
-    /// Ends this rank's streams. No finish is open, so only those to and from rank 0 are in use.
+    /// Ends this rank's streams. No finish is open, so the streams between other ranks can hold
+    /// only notices and notes that nobody needs.
     pub(super) fn say_goodbye(&mut self) {
         self.tell_partners(Control::Goodbye);
         self.wire.is_leaving = true;

@@ -4,15 +4,20 @@
 //! trade [`Notice`]s beside their letters. No finish waits for a notice.
 //!
 //! Nobody knows where all of a finish's tasks are, so its home tells every process when it is
-//! stopped, and again when it is over. In between, each keeps that in its books.
+//! stopped, and again when it is over. In between, each keeps that in its books. If the home dies,
+//! whoever knows tells the rest, and the entry stays for good. The store tells of the orphans that a
+//! stopped finish has adopted.
 
-use finish_protocols::FinishId;
+use std::{mem, ptr};
+
+use finish_protocols::{FinishId, Node};
 
 use super::proxy::limited_finish;
 use super::step::{Step, step};
+use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::places::World;
-use crate::places::transport::Packed;
+use crate::places::transport::{Packed, Parcel};
 use crate::scheduler::{Group, Trade};
 
 /// What a task's finish asks of the process that the task goes to.
@@ -64,6 +69,16 @@ impl Terms {
     }
 }
 
+impl From<Stop> for Notice {
+    /// For a finish that has been stopped.
+    fn from(stop: Stop) -> Self {
+        match stop {
+            Stop::Cancelled => Self::Cancelled,
+            Stop::Enclosed | Stop::None => Self::Enclosed,
+        }
+    }
+}
+
 impl Notice {
     /// Each at the index that it casts to.
     pub(crate) const ALL: [Self; 7] = [
@@ -82,7 +97,7 @@ pub(in crate::places) fn spread_cancellation(world: &World, group: &Group) {
     in_books(world, |step| {
         let root = group.root_group();
         let is_root = |&finish: &FinishId| {
-            (step.proxy(finish)).is_some_and(|proxy| std::ptr::eq(&proxy.group, root))
+            (step.proxy(finish)).is_some_and(|proxy| ptr::eq(&proxy.group, root))
         };
         if let Some(finish) = step.books.proxies.keys().copied().find(is_root) {
             step.remember(finish, Stop::Cancelled);
@@ -115,7 +130,12 @@ pub(crate) fn heed(world: &World, from: Place, finish: FinishId, notice: Notice)
 pub(crate) fn write_off(world: &World, dead: Place) {
     in_books(world, |step| {
         let pool = &step.site.pool;
-        (step.books.stopped).retain(|&finish, _| home_of(finish) != dead);
+        // It may have died before it had told all, or had heard itself.
+        for (&finish, &stop) in &step.books.stopped {
+            if home_of(finish) == dead {
+                step.tell_all(finish, stop.into());
+            }
+        }
         for root in step
             .books
             .roots
@@ -209,12 +229,11 @@ impl Step<'_> {
         self.announce_stops();
     }
 
-    /// Keeps a stop for the tasks that are still to come, unless no home is left to end that.
+    /// Keeps a stop for the tasks that are still to come.
     fn remember(&mut self, finish: FinishId, stop: Stop) {
-        if !self.world.is_dead(home_of(finish)) {
-            let known = self.books.stopped.entry(finish).or_default();
-            *known = stop.max(*known);
-        }
+        let known = self.books.stopped.entry(finish).or_default();
+        *known = stop.max(*known);
+        self.books.may_have_orphans_to_stop = true;
     }
 
     /// Tells the other processes of each root here that is more stopped than they know.
@@ -224,10 +243,22 @@ impl Step<'_> {
                 .root(finish)
                 .map_or(Stop::None, |root| self.stop_of(root));
             if stop > self.books.stopped.get(&finish).copied().unwrap_or_default() {
-                self.books.stopped.insert(finish, stop);
-                match stop {
-                    Stop::Cancelled => self.tell_all(finish, Notice::Cancelled),
-                    _ => self.tell_all(finish, Notice::Enclosed),
+                self.remember(finish, stop);
+                self.tell_all(finish, stop.into());
+            }
+        }
+    }
+
+    /// Stops the orphans of stopped finishes, which only the store can name.
+    #[cold]
+    pub(super) fn stop_orphans(&mut self, node: &Node<Parcel, Failures>) {
+        while mem::take(&mut self.books.may_have_orphans_to_stop) {
+            for (orphan, heir) in node.adoptions() {
+                if self.books.stopped.contains_key(&heir)
+                    && !self.books.stopped.contains_key(&orphan)
+                {
+                    self.stop(orphan, Stop::Enclosed);
+                    self.tell_all(orphan, Notice::Enclosed);
                 }
             }
         }

@@ -61,6 +61,8 @@ struct Books {
     proxies: BTreeMap<FinishId, *const Proxy>,
     /// The finishes that other processes know to be stopped, until they are over.
     stopped: BTreeMap<FinishId, Stop>,
+    /// Whether this step has added to those, or has told the store of a death.
+    may_have_orphans_to_stop: bool,
     /// The visit that an arrival joins. A visit is removed before it is freed.
     visits: BTreeMap<RecordId, *const Visit>,
     /// Buffers, empty between steps.
@@ -84,11 +86,13 @@ impl Driver {
     }
 
     /// The messages that this place has sent, and the records that it holds.
-    pub(crate) fn stats(&self) -> (u64, usize) {
+    pub(crate) fn stats(&self, world: &World) -> (u64, usize) {
         let ledger = self.0.lock();
+        let has_home = |finish: &&FinishId| !world.is_dead(Place::from_id(finish.home()));
+        let stopped = ledger.books.stopped.keys().filter(has_home);
         (
             ledger.books.messages,
-            ledger.node.records() + ledger.books.stopped.len(),
+            ledger.node.records() + stopped.count(),
         )
     }
 }
@@ -217,6 +221,7 @@ pub(super) fn kill(world: &World, site: &Site) {
 /// Tells the store, which is in this process, of a death.
 pub(crate) fn recover(world: &World, dead: Place) {
     step(world, world.site(Place::new(0)), |node, step| {
-        node.place_died(dead.id(), step)
+        node.place_died(dead.id(), step);
+        step.books.may_have_orphans_to_stop = true;
     });
 }

@@ -75,15 +75,16 @@ impl Chores {
         event: impl FnOnce(&mut Node<Parcel, Failures>, &mut Step<'_>) -> R,
     ) -> R {
         let Ledger { node, books } = &mut *site.driver.0.lock();
-        let result = event(
-            node,
-            &mut Step {
-                world,
-                site,
-                books,
-                chores: self,
-            },
-        );
+        let mut step = Step {
+            world,
+            site,
+            books,
+            chores: self,
+        };
+        let result = event(node, &mut step);
+        if step.books.may_have_orphans_to_stop {
+            step.stop_orphans(node);
+        }
         if !books.arrivals.is_empty() {
             visit::count_run(books);
             site.pool.queue(books.arrivals.drain(..));
