@@ -110,7 +110,7 @@ fn expand_function(function: &ItemFn) -> Result<TokenStream> {
         impl #name {
             /// A call with these arguments, which can be sent to any place.
             #[must_use = "a task does nothing until it is sent"]
-            #[allow(dead_code, clippy::too_many_arguments)]
+            #[allow(dead_code, non_snake_case, clippy::too_many_arguments)]
             #visibility fn task(#(#names: #types),*)
                 -> impl ::async_finish::RemoteTask<Output = #output>
             {
@@ -124,7 +124,7 @@ fn expand_function(function: &ItemFn) -> Result<TokenStream> {
             const SOURCE: u64 = #source;
             const NEEDS_TEAM: bool = #needs_team;
 
-            #[allow(unused_variables, unreachable_code, clippy::unit_arg)]
+            #[allow(deprecated, non_snake_case, unused_variables, unreachable_code, clippy::unit_arg)]
             fn invoke(
                 #name_list: Self::Arguments,
                 #scope: &::async_finish::Scope<'_>,
@@ -171,6 +171,7 @@ fn combine(name: &Ident, signature: &Signature) -> Option<TokenStream> {
                 type Value = #output;
                 type Task = ::async_finish::__private::Call<Self>;
 
+                #[allow(deprecated)]
                 fn combine(#a: #output, #b: #output) -> #output {
                     #name(#a, #b)
                 }

@@ -32,6 +32,9 @@ impl Signature {
             ReturnType::Default => parse_quote!(()),
             ReturnType::Type(_, returned) => (**returned).clone(),
         };
+        if matches!(plain(&returned), Type::Never(_)) {
+            return refuse("a remote function cannot return `!`; leave the type out");
+        }
         let success = success_of(&returned).cloned();
         Ok(Self {
             parameters: (signature.inputs.iter().map(Parameter::read)).collect::<Result<_>>()?,
@@ -47,12 +50,22 @@ impl Parameter {
         let FnArg::Typed(typed) = argument else {
             return refuse("a remote function cannot be a method");
         };
+        if typed.attrs.iter().any(|it| it.path().is_ident("cfg")) {
+            return refuse(
+                "a remote function's parameter cannot have `#[cfg]`; put it on the function",
+            );
+        }
         match plain(&typed.ty) {
             Type::Reference(reference) if is_named(&reference.elem, "Scope") => Ok(Self::Scope),
+            Type::Reference(reference) if is_named(&reference.elem, "Team") => {
+                match reference.mutability {
+                    Some(_) => Ok(Self::Team),
+                    None => refuse("a remote function takes its team as `&mut Team`"),
+                }
+            }
             Type::Reference(reference) if reference.mutability.is_none() => {
                 Ok(Self::Borrowed((*reference.elem).clone()))
             }
-            Type::Reference(reference) if is_named(&reference.elem, "Team") => Ok(Self::Team),
             Type::Reference(_) => refuse(
                 "a remote function gets a copy of its argument, so the caller would not see a \
                  change; take it by value, and return it",
@@ -109,6 +122,9 @@ mod tests {
             ("fn f(t: impl Copy)", "cannot be generic"),
             ("async fn f()", "`async`"),
             ("unsafe fn f()", "`unsafe`"),
+            ("fn f() -> !", "leave the type out"),
+            ("fn f(team: &Team)", "`&mut Team`"),
+            ("fn f(#[cfg(unix)] n: u8)", "put it on the function"),
             ("fn f(&self)", "a method"),
             ("fn f(v: &mut Vec<u8>)", "take it by value"),
         ] {

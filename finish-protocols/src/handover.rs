@@ -268,16 +268,21 @@ impl<W, L: Clone> Account<W, L> {
 ///
 /// Returns `None` if the latest backup of a dead member may have died too.
 pub fn recover<W, L>(ring: Ring, survivors: Vec<Account<W, L>>) -> Option<(Vec<W>, Vec<L>)> {
-    let (mut ledgers, mut backups) = (BTreeMap::new(), BTreeMap::new());
+    let (mut ledgers, mut backups) = (BTreeMap::new(), Vec::new());
     for account in survivors {
         ledgers.insert(account.member, account.ledger);
-        // A member only leaves a keeper that is dead, so at most one survivor has its backup.
         backups.extend(account.kept);
     }
+    // A member only leaves a keeper that it takes for dead. Should that one live, the later backup counts.
+    backups.sort_by_key(|(_, backup)| backup.version);
+    let mut latest = BTreeMap::new();
+    backups
+        .into_iter()
+        .for_each(|(owner, backup)| _ = latest.insert(owner, backup));
     let dead = Vec::from_iter((0..ring.size).filter(|member| !ledgers.contains_key(member)));
     let mut works = Vec::new();
     for &member in &dead {
-        match backups.remove(&member) {
+        match latest.remove(&member) {
             Some(backup) => {
                 ledgers.insert(member, backup.ledger);
                 works.push(backup.work);

@@ -94,14 +94,15 @@ pub use places::Stats;
 
 /// Lets a plain function run at any place, in this process or another.
 ///
-/// The function stays as it is. Beside it, `name::task(arguments)` makes a [`RemoteTask`] for
+/// The function stays as it is. A type of the same name is made, whose
+/// `name::task(arguments)` makes a [`RemoteTask`] for
 /// [`Scope::send`], [`call`], [`Scope::remote_future`], [`everywhere`] and [`remote_map`]. There is
 /// nothing to register. Ranks whose functions differ in name, types or text refuse to start.
 ///
 /// | In the signature | Meaning |
 /// |---|---|
 /// | `x: T` | A serde value, which travels |
-/// | `x: &T` | The same, but `task` takes it owned: a `String` for `&str`, a `Vec` for `&[T]` |
+/// | `x: &T` | The same, but `task` takes it owned: a `String` for `&str`, a `Vec` for `&[T]`. Any other `T` must be `Clone` |
 /// | `s: &Scope<'_>` | The task's scope, to spawn and send others under its finish |
 /// | `team: &mut Team` | Its membership of a [`Team`] |
 /// | `-> T` | A serde value, which travels back if it is wanted |

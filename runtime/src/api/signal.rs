@@ -51,29 +51,48 @@ impl<T> Signal<T> {
     }
 
     /// Polls, and then sleeps inside `blocking`.
-    pub(crate) fn wait<R>(&self, ready: impl FnMut(&mut T) -> Option<R>) -> R {
-        self.wait_or(ready, || None)
+    pub(crate) fn wait<R>(&self, mut ready: impl FnMut(&mut T) -> Option<R>) -> R {
+        context::with_seated(|worker| {
+            (self.poll(worker, &mut ready)).unwrap_or_else(|| self.sleep_blocked(worker, ready))
+        })
     }
 
-    /// Like `wait`, which a value from `give_up` ends too. That is asked only before a sleep.
-    pub(crate) fn wait_or<R>(
+    /// Like `wait`, for what another place will bring about, perhaps only once a task here has run. So the
+    /// pool may pass its cap meanwhile. A value from `give_up`, which is asked before each sleep, ends it too.
+    #[cfg(feature = "serde")]
+    pub(crate) fn wait_for_elsewhere<R>(
         &self,
         mut ready: impl FnMut(&mut T) -> Option<R>,
-        give_up: impl Fn() -> Option<R>,
+        give_up: impl Fn(&T) -> Option<R>,
     ) -> R {
         context::with_seated(|worker| {
             self.poll(worker, &mut ready).unwrap_or_else(|| {
-                let parker = Parker::new();
-                let park = || {
-                    let transport = worker.map(|worker| &World::of(worker).transport);
-                    transport.inspect(|transport| transport.stop_polling());
-                    parker.park(None);
-                    transport.inspect(|transport| transport.resume_polling());
-                };
-                let ready = |state: &mut T| ready(state).or_else(&give_up);
-                blocking(|| self.sleep(worker, &parker.unparker(), park, ready))
+                let ready = |state: &mut T| ready(state).or_else(|| give_up(state));
+                match worker.filter(|worker| worker.has_turn()) {
+                    Some(own) => {
+                        self.sleep(worker, own.unparker(), || own.park_for_elsewhere(), ready)
+                    }
+                    None => self.sleep_blocked(worker, ready),
+                }
             })
         })
+    }
+
+    fn sleep_blocked<R>(
+        &self,
+        worker: Option<&Worker>,
+        ready: impl FnMut(&mut T) -> Option<R>,
+    ) -> R {
+        let (parker, transport) = (
+            Parker::new(),
+            worker.map(|worker| &World::of(worker).transport),
+        );
+        let park = || {
+            transport.inspect(|transport| transport.stop_polling());
+            parker.park(None);
+            transport.inspect(|transport| transport.resume_polling());
+        };
+        blocking(|| self.sleep(worker, &parker.unparker(), park, ready))
     }
 
     /// Waits for a moment, without parking.

@@ -50,11 +50,19 @@ pub(crate) trait Stored: Any + Send + Sync {
     }
 }
 
+/// Which of a member's collectives a note belongs to.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Collective {
+    /// From one.
+    pub(crate) number: u64,
+    /// A hash of its kind and its arguments.
+    pub(crate) signature: u32,
+}
+
 /// What one member of a team tells another. It is no task, and no finish waits for it.
 #[cfg_attr(feature = "mpi", derive(Serialize, Deserialize))]
 pub(crate) enum Note {
-    /// A part of the collective that has this signature.
-    Part(u64, Body),
+    Part(Collective, Body),
     /// No more will come, for this reason.
     Farewell(Box<Failure>),
 }

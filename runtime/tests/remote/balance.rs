@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
-use async_finish::{Bag, FinishError, Place, Protocol, balance, call, here, kill, places, remote};
+use async_finish::{
+    Bag, FinishError, Place, Protocol, balance, call, here, is_cancelled, kill, places, remote,
+};
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -273,5 +275,54 @@ fn a_late_death_does_not_start_the_work_again() {
         // Even with no backup at all, only the victim's own part would be done twice.
         let steps = STEPS.load(SeqCst);
         assert!(P2.is_dead() && steps < WATCHED * 19 / 10, "{steps}");
+    });
+}
+
+/// At place 2, one worker fails and another then kills the place, whose failure is never heard of.
+#[derive(Clone, Serialize, Deserialize)]
+struct Saboteurs(u32);
+
+static AT_PLACE_2: AtomicU32 = AtomicU32::new(0);
+
+#[remote]
+impl Bag for Saboteurs {
+    type Output = u32;
+
+    fn process(&mut self, done: &mut u32) -> bool {
+        // The first step there is alone, and leads to the second worker.
+        match (here() == P2).then(|| AT_PLACE_2.fetch_add(1, SeqCst)) {
+            Some(1) => {
+                eventually("the round is cancelled", is_cancelled);
+                kill(P2).unwrap();
+            }
+            Some(2) => fail("unheard"),
+            // So that the others have work in hand then.
+            None if *done > 0 && !P2.is_dead() => eventually("place 2 is dead", || P2.is_dead()),
+            _ => spin(100),
+        }
+        (self.0, *done) = (self.0 - 1, *done + 1);
+        self.0 > 0
+    }
+
+    fn split(&mut self) -> Option<Self> {
+        let half = self.0 / 2;
+        self.0 -= half;
+        (half > 0).then_some(Self(half))
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+
+    fn combine(left: u32, right: u32) -> u32 {
+        left + right
+    }
+}
+
+#[test]
+fn a_failure_that_dies_with_its_place_leaves_no_work_undone() {
+    run(pool(3, 2).protocol(Protocol::Optimistic), |_| {
+        assert_eq!(balance(Saboteurs(400)).unwrap(), 400);
+        assert!(P2.is_dead());
     });
 }

@@ -258,7 +258,7 @@ fn be_orphaned(mut route: Vec<Place>, victims: Vec<Place>) {
 #[test]
 fn orphans_hear_that_their_adopter_is_stopped() {
     anywhere(&RESILIENT, |_, _| {
-        // The first death is the one that the finish does not see, so it is stopped after an adoption.
+        // Only the second death costs the finish a task of its own.
         let task = be_orphaned::task(vec![P3, P2], vec![P2, P1]);
         let result = Finish::new().fail_fast().run(|s| s.send(P1, task));
         assert_eq!(

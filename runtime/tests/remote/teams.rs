@@ -2,14 +2,15 @@
 
 use async_finish::FailureKind::{self, BrokenTeam, DeadPlace};
 use async_finish::{
-    FinishError, Place, PlaceHandle, Protocol, Team, call, everywhere, finish, here, kill, remote,
+    BlockArray, FinishError, Place, PlaceHandle, Protocol, Team, call, everywhere, finish, here,
+    kill, remote,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::anywhere::anywhere;
 use crate::common::sync::Counter;
 use crate::common::*;
-use crate::tasks::Fussy;
+use crate::tasks::{Do, Fussy, builder};
 
 #[remote]
 fn arrive(arrivals: PlaceHandle<Counter>, adds: bool) -> usize {
@@ -232,4 +233,56 @@ fn a_bad_argument_is_named() {
             assert_mentions(&error.to_string(), &[text, "the team has 2 members"]);
         }
     });
+}
+
+#[remote]
+fn stray(team: &mut Team, array: BlockArray<u8>, first_stray: usize) -> Result<(), FinishError> {
+    if team.index() >= first_stray {
+        array.block().exchange_halos(team, 1)?;
+    }
+    team.barrier()
+}
+
+#[test]
+fn halos_against_another_collective_are_an_error() {
+    for size in 2..=8 {
+        run(pool(size, 1), move |_| {
+            for first_stray in 1..size {
+                let array = BlockArray::new(size);
+                let failures = failures(everywhere(stray::task(*array, first_stray)).run());
+                assert_eq!(failures.len(), size);
+                assert!(failures.iter().all(|(_, kind, _)| *kind == BrokenTeam));
+            }
+        });
+    }
+}
+
+#[remote]
+fn call_a_waiting_member(team: &mut Team) -> Result<(), FinishError> {
+    if here() == P1 {
+        call(P2, Do::Here)?;
+    }
+    team.barrier()
+}
+
+#[remote]
+fn wait_for_a_call_back() {
+    finish(|s| s.remote_future(P2, Do::Here.called_at(P1)).wait().map(drop)).unwrap();
+}
+
+#[test]
+fn a_member_or_a_future_that_waits_lets_its_place_pass_the_cap() {
+    let launch = |protocol| {
+        let main = |_: &_| {
+            call(P1, wait_for_a_call_back::task()).unwrap();
+            everywhere(call_a_waiting_member::task()).run().unwrap();
+        };
+        builder(protocol)
+            .max_threads_per_place(1)
+            .launch(main)
+            .unwrap();
+    };
+    #[cfg(feature = "mpi")]
+    crate::job::Job::on(4).passes(&[Protocol::Default], launch);
+    with_deadline(move || launch(Protocol::Default));
 }

@@ -62,7 +62,7 @@ pub fn finish_collect<'s, C: Combine>(
     body: impl FnOnce(&Scope<'s>, Collector<C>),
 ) -> Result<C::Value, FinishError> {
     let (initial, combine) = (Guarded::new(initial), Some(kind_of::<C::Task>()?));
-    let owner = Owner::open(|_, _| ());
+    let owner = Owner::try_open(|_, _| ())?;
     let (key, members) = (owner.key, owner.members.clone());
     let collector = Collector {
         key,

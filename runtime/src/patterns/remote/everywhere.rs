@@ -193,7 +193,9 @@ impl<T: RemoteTask> Everywhere<T> {
         combine: Option<usize>,
     ) -> Result<(Members, Body), FinishError> {
         let Encoded { kind, body } = attempt(|| with_settings(|it| Encoded::of(it, self.task)))?;
-        let owner = T::__NEEDS_TEAM.then(|| Owner::open(|_, _| ()));
+        let owner = T::__NEEDS_TEAM
+            .then(|| Owner::try_open(|_, _| ()))
+            .transpose()?;
         let team = owner.as_ref().map(|owner| owner.key);
         let members = owner
             .as_ref()

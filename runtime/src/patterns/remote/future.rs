@@ -118,7 +118,7 @@ impl Outcome {
     pub(super) fn wait(self) -> Result<Body, FinishError> {
         match self {
             Self::Near(handle) => handle.wait()?,
-            Self::Far(reply) => reply.wait(Option::take),
+            Self::Far(reply) => reply.wait_for_elsewhere(Option::take, |_| None),
             Self::Unsent(error) => Err(error),
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::round::{Job, Round};
 use super::{fail, on_survivors};
-use crate::api::{Guarded, context, here, pass_up, places, raise_unless_fatal};
+use crate::api::{Guarded, context, here, pass_up, places};
 use crate::base::error::{Failure, FinishError};
 use crate::cluster::desk::{Desk, Key, Slot, Stored};
 use crate::cluster::{Body, Members};
@@ -18,8 +18,9 @@ use crate::cluster::{Body, Members};
 /// `*owner` is the handle, which can be copied and sent. The drop waits for the destructors, whose
 /// panics go to the finish around it. A task that still holds its place's value keeps that alive.
 ///
-/// An owner that is dropped outside its runtime leaves the data until that ends. If the owner's place
-/// dies, each survivor frees its part when the next such object is made.
+/// An owner that is dropped outside its runtime, or at a dead place, frees nothing. If the place that
+/// made it dies, each survivor frees its part when the next such object is made. All else goes with
+/// the runtime.
 ///
 /// # Examples
 ///
@@ -43,23 +44,30 @@ pub struct Owner<H> {
 
 impl<H> Owner<H> {
     /// Opens a slot at every live place, and has `name` make the handle.
+    ///
+    /// # Errors
+    ///
+    /// If the caller is a destructor that is unwinding at a dead place.
     #[track_caller]
-    pub(super) fn open(name: impl FnOnce(Key, &Members) -> H) -> Self {
+    pub(super) fn try_open(name: impl FnOnce(Key, &Members) -> H) -> Result<Self, FinishError> {
         let key = Key::new(here());
         let open = |members: &Members| {
             let round = Round::new(members, Job::Open(key));
             round.run(Body::default()).map(|_| round.members)
         };
-        let members = on_survivors(open).unwrap_or_else(|error| {
-            free(key);
-            fail(raise_unless_fatal(error))
-        });
-        Self {
+        let members = on_survivors(open).inspect_err(|_| free(key))?;
+        Ok(Self {
             handle: name(key, &members),
             key,
             members,
             world: context::with_world(|world| world.address()),
-        }
+        })
+    }
+
+    /// For a caller that has no error to return.
+    #[track_caller]
+    pub(super) fn open(name: impl FnOnce(Key, &Members) -> H) -> Self {
+        Self::try_open(name).unwrap_or_else(|error| fail(error))
     }
 }
 

@@ -210,15 +210,13 @@ impl Step<'_> {
             (Notice::Cancelled, _) => self.stop(finish, Stop::Cancelled),
             (Notice::Enclosed, _) => self.stop(finish, Stop::Enclosed),
             (Notice::Over, _) => _ = self.books.stopped.remove(&finish),
-            (Notice::Doomed, Some(root)) if root.fails_fast() => {
-                self.heed(from, finish, Notice::Cancelled);
-            }
+            (Notice::Doomed, _) => self.fail_early(finish),
             (Notice::AskPermit, Some(root)) => pool.trade(root, from, Trade::Ask),
             (Notice::ReturnPermit, Some(root)) => pool.trade(root, from, Trade::GiveBack),
             (Notice::GrantPermit, Some(proxy)) => pool.trade(proxy, from, Trade::Grant(pool.place)),
             // The task that asked for it has run on another's.
             (Notice::GrantPermit, None) => transport.notify(from, finish, Notice::ReturnPermit),
-            (Notice::Doomed | Notice::AskPermit | Notice::ReturnPermit, _) => {}
+            (Notice::AskPermit | Notice::ReturnPermit, _) => {}
         }
     }
 
@@ -272,11 +270,13 @@ impl Step<'_> {
         }
     }
 
-    /// At the store. Within one process, the lost task tells its finish by itself.
-    pub(super) fn announce_doom(&mut self, finish: FinishId) {
-        match self.world.config.rank {
-            Some(here) if here == home_of(finish) => self.heed(here, finish, Notice::Doomed),
-            _ => (self.world.transport).notify(home_of(finish), finish, Notice::Doomed),
+    /// At the home of a finish that has lost a task, in this process or another.
+    pub(super) fn fail_early(&mut self, finish: FinishId) {
+        let Some(root) = self.root(finish).filter(|root| root.fails_fast()) else {
+            return;
+        };
+        if self.site.pool.cancel_here(root) && self.world.config.rank.is_some() {
+            self.announce_stops();
         }
     }
 

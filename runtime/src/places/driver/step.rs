@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Release;
 use finish_protocols::{Effects, FinishId, Message, Node, PlaceId, RecordId};
 use smallvec::SmallVec;
 
-use super::{Books, Ledger, Remote, let_go, visit};
+use super::{Books, Ledger, Notice, Remote, let_go, visit};
 use crate::base::error::{Failure, Failures};
 use crate::base::place::Place;
 use crate::base::unwind::AbortOnUnwind;
@@ -25,6 +25,8 @@ pub(super) struct Step<'a> {
 #[derive(Default)]
 struct Chores {
     followups: SmallVec<[(Place, Followup); 4]>,
+    /// Finishes of this process that have lost a task.
+    doomed: Vec<FinishId>,
 }
 
 /// Runs `event` on a place's machines, and then all that follows from it.
@@ -37,7 +39,7 @@ pub(super) fn step<R>(
     let guard = AbortOnUnwind;
     let mut chores = Chores::default();
     let result = chores.locked(world, site, event);
-    if !chores.followups.is_empty() {
+    if !chores.followups.is_empty() || !chores.doomed.is_empty() {
         chores.finish(world);
     }
     guard.disarm();
@@ -104,6 +106,10 @@ impl Chores {
                 Followup::Read | Followup::Nothing => {}
             }
         }
+        for finish in mem::take(&mut self.doomed) {
+            let home = world.site(Place::from_id(finish.home()));
+            step(world, home, |_, step| step.fail_early(finish));
+        }
     }
 
     fn read(&mut self, world: &World, site: &Site) -> usize {
@@ -153,7 +159,11 @@ impl Effects<Parcel, Failures> for Step<'_> {
     }
 
     fn doomed(&mut self, finish: FinishId) {
-        self.announce_doom(finish);
+        let home = Place::from_id(finish.home());
+        match self.world.config.rank {
+            Some(here) if here != home => self.world.transport.notify(home, finish, Notice::Doomed),
+            _ => self.chores.doomed.push(finish),
+        }
     }
 
     fn release(&mut self, finish: FinishId, failures: Vec<Failures>, dead: Vec<PlaceId>) {

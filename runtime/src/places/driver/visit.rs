@@ -206,10 +206,6 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
     let failures = unsafe { visit.group.take_extra() };
     let failures = world.transport.export(failures);
     let has_leases = world.has_leases() && !root.is_null();
-    if has_leases && (visit.record.is_none() || site.pool.is_dead()) {
-        // The store has heard of the death, so the finish will report these tasks as lost.
-        site.pool.cancel_if_fails_fast(&visit.group);
-    }
 
     if let Some(record) = visit.record {
         step(world, site, |node, step| {

@@ -11,7 +11,7 @@ use crate::base::unwind::AbortOnUnwind;
 use crate::scheduler::deque::Locked;
 use crate::scheduler::inbox::Want;
 use crate::scheduler::pool::Wait;
-use crate::scheduler::task::{Lane, Task, TaskId};
+use crate::scheduler::task::{Group, Lane, Task, TaskId};
 
 /// Says where to look for a named task.
 #[derive(Clone, Copy)]
@@ -109,6 +109,17 @@ impl Worker {
             self.pool().notify();
         }
         task
+    }
+
+    /// Like `park_for_task`, for one at another place, or for word from it.
+    pub(crate) fn park_for_elsewhere(&self) {
+        let wait = Wait {
+            depth: self.with_group(Group::depth) + 1,
+            want: None,
+            has_stack: false,
+            is_for_one_task: true,
+        };
+        self.while_waiting(wait, || _ = self.park(None));
     }
 
     /// Lets another thread have this one's turn, and parks once. `is_queued` is as for

@@ -59,7 +59,7 @@ pub(super) struct Depot<B: Bag> {
     /// How many workers have a bag out.
     busy: usize,
     /// How many there are, with those that are queued, and how many there may be.
-    workers: usize,
+    pub(super) workers: usize,
     most_workers: usize,
     /// The thieves that came at random, with their tries, which the next worker to come back answers.
     askers: Vec<(usize, u8)>,

@@ -143,7 +143,7 @@ pub fn balance<B: Bag>(bag: B) -> Result<B::Output, FinishError> {
 
 /// Returns the round's outputs and the bags that deaths have left over, or `None` if they took too much.
 fn run_round<B: Bag>(bags: Vec<B>) -> Result<Option<Work<B>>, FinishError> {
-    let owner = Owner::open(|_, _| ());
+    let owner = Owner::try_open(|_, _| ())?;
     let (key, members) = (owner.key, &owner.members);
     // Not the runtime's protocol, which could be SPMD and forbid a thief to ask.
     let verdict = finish_with(Protocol::Default, |s| {
@@ -165,6 +165,10 @@ fn run_round<B: Bag>(bags: Vec<B>) -> Result<Option<Work<B>>, FinishError> {
     if let Some(error) = deaths.filter(|_| report.is_spoiled) {
         // The user's own code has run into a death.
         return Err(error);
+    }
+    if report.is_cut_short {
+        // A failure cancelled the round, and then died with its place.
+        return Ok(None);
     }
     let mut work = Work {
         bags: Vec::new(),

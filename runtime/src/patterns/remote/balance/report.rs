@@ -19,6 +19,8 @@ pub(super) struct Report<B: Bag> {
     /// Only after a death.
     pub(super) accounts: Vec<Account<Work<B>, B>>,
     pub(super) is_spoiled: bool,
+    /// Whether a worker was stopped before its place had run out of work.
+    pub(super) is_cut_short: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,6 +43,7 @@ impl<B: Bag> RemoteTask for Inquiry<B> {
             output: (depot.work.outputs.iter().cloned().reduce(B::combine)).unwrap_or_default(),
             accounts: Vec::from_iter(statement),
             is_spoiled: depot.is_spoiled,
+            is_cut_short: depot.workers > 0,
         }
     }
 }
@@ -60,6 +63,7 @@ impl<B: Bag> RemoteTask for Merge<B> {
             output: B::combine(left.output, right.output),
             accounts: left.accounts,
             is_spoiled: left.is_spoiled || right.is_spoiled,
+            is_cut_short: left.is_cut_short || right.is_cut_short,
         }
     }
 }

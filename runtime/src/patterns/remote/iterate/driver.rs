@@ -107,7 +107,7 @@ impl<'a, J: Iterative> Driver<'a, J> {
         if let Some(saved) = &self.saved {
             // First, so that the next death finds two copies again.
             saved.snapshot.repair()?;
-            let spread = Spread::new(self.blocks);
+            let spread = Spread::new(self.blocks)?;
             let lost = spread.load(*saved.snapshot)?;
             if lost.is_empty() {
                 self.go_back_to(saved.state.clone(), saved.steps);
@@ -123,7 +123,7 @@ impl<'a, J: Iterative> Driver<'a, J> {
         }
         self.go_back_to(self.initial.clone(), 0);
         self.schedule.note_resumed(0);
-        let spread = Spread::new(self.blocks);
+        let spread = Spread::new(self.blocks)?;
         spread.make(&self.initial)?;
         Ok(spread)
     }
@@ -140,7 +140,7 @@ impl<'a, J: Iterative> Driver<'a, J> {
         let (steps, state): (_, J) = (*steps, attempt(|| codec::from_bytes(state)).map_err(blame)?);
 
         // In this order, each place loads the blocks that it holds itself, or else the load fails.
-        let (spread, snapshot) = (Spread::new(self.blocks), Snapshot::new(self.blocks));
+        let (spread, snapshot) = (Spread::new(self.blocks)?, Snapshot::new(self.blocks)?);
         let mut index = 0;
         while let Some(block) = blocking(|| checkpoint.block())? {
             snapshot.put(index, vec![block])?;

@@ -16,8 +16,8 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     /// An empty one, over the live places.
-    pub(super) fn new(len: usize) -> Owner<Self> {
-        Owner::open(|key, members| {
+    pub(super) fn new(len: usize) -> Result<Owner<Self>, FinishError> {
+        Owner::try_open(|key, members| {
             let (store, parts) = (ResilientStore::named(key), members.count());
             let layout = Layout { len, parts };
             Self { store, layout }

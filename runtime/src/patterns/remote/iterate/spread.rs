@@ -21,11 +21,11 @@ pub(super) struct Spread<J> {
 
 impl<J: Iterative> Spread<J> {
     /// Room for `len` blocks at the live places, for `make` or `load` to fill.
-    pub(super) fn new(len: usize) -> Self {
-        let members = Owner::open(|_, members| members.clone());
+    pub(super) fn new(len: usize) -> Result<Self, FinishError> {
+        let members = Owner::try_open(|_, members| members.clone())?;
         let parts = members.count();
         let blocks = Blocks::new(members.key, Layout { len, parts });
-        Self { blocks, members }
+        Ok(Self { blocks, members })
     }
 
     pub(super) fn make(&self, job: &J) -> Result<(), FinishError> {
@@ -48,7 +48,7 @@ impl<J: Iterative> Spread<J> {
     }
 
     pub(super) fn save(&self) -> Result<Owner<Snapshot>, FinishError> {
-        let snapshot = Snapshot::new(self.blocks.layout.len);
+        let snapshot = Snapshot::new(self.blocks.layout.len)?;
         everywhere(Save(self.blocks, *snapshot))
             .at(&self.members)
             .gather()?;

@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::base::error::{Failure, FinishError};
-use crate::cluster::desk::{Key, Slot};
+use crate::cluster::desk::{Collective, Key, Slot};
 use crate::cluster::{Body, Fallible, Membership, codec};
 use butterfly::{Move, Side};
 
@@ -24,7 +24,9 @@ const PART: usize = 128 << 10;
 /// A [`#[remote]`](crate::remote) function gets one by taking a `&mut Team`. It must then be run by
 /// [`everywhere`](crate::everywhere), whose copies are the members, numbered in order of place.
 ///
-/// All members must call the same collectives in the same order, with values of the same type.
+/// All members must call the same collectives in the same order, with values of the same type. Each
+/// keeps a thread at its place, so teams that run at once should fit in the
+/// [cap](crate::Builder::max_threads_per_place).
 ///
 /// # Errors
 ///
@@ -55,8 +57,8 @@ pub struct Team {
     moves: Vec<Move>,
     /// The size limit.
     limit: usize,
-    /// Tells the collective that is under way from any other kind.
-    signature: u64,
+    /// The collective that is under way, or else the last.
+    current: Collective,
     /// What this member has said farewell with.
     farewell: Option<Failure>,
 }

@@ -9,7 +9,7 @@
 //! hears of a death by itself.
 
 use std::any::type_name;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::panic::{self, AssertUnwindSafe};
 
 use serde::Serialize;
@@ -19,7 +19,7 @@ use super::butterfly::{self, Move, Side};
 use crate::api::{context, here};
 use crate::base::error::{Failure, FailureKind, FinishError, message_of};
 use crate::base::place::Place;
-use crate::cluster::desk::{self, Key, Note};
+use crate::cluster::desk::{self, Collective, Key, Note};
 use crate::cluster::{Body, Fallible, codec};
 use crate::patterns::remote::{owner, with_settings};
 
@@ -40,7 +40,7 @@ impl Team {
             moves: butterfly::moves(index, slot.members.count()),
             slot,
             limit: with_settings(|settings| settings.max_size),
-            signature: 0,
+            current: Collective::default(),
             farewell: None,
         };
         let outcome = team.guard(task);
@@ -62,9 +62,14 @@ impl Team {
             return Err(FinishError::of(farewell.without_payload()));
         }
         let text = name.bytes().chain(type_name::<T>().bytes());
-        self.signature = text.fold(detail as u64, |hash, byte| {
-            hash.wrapping_mul(31) ^ u64::from(byte)
-        });
+        // FNV-1a.
+        let hash = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+        self.current = Collective {
+            number: self.current.number + 1,
+            signature: text
+                .chain((detail as u64).to_le_bytes())
+                .fold(0x811c_9dc5, hash),
+        };
         self.guard(|team| run(team))
             .map_err(|failure| FinishError::of(*failure))
     }
@@ -133,7 +138,7 @@ impl Team {
     }
 
     pub(super) fn send(&self, member: usize, part: Body) {
-        self.post(member, Note::Part(self.signature, part));
+        self.post(member, Note::Part(self.current, part));
     }
 
     fn post(&self, member: usize, note: Note) {
@@ -143,19 +148,32 @@ impl Team {
 
     pub(super) fn receive(&self, member: usize) -> Fallible<Body> {
         let (members, from) = (&self.slot.members, self.slot.members.place(member));
-        let casualty = || {
-            let dead = context::with_world(|world| members.casualty(world))?;
-            Some(Note::Farewell(Box::new(Failure::dead_place(dead))))
+        let mismatch = |place| {
+            let reason = format!(
+                "it called another collective than {} did, or on another type",
+                here()
+            );
+            Box::new(breach(place, reason))
         };
-        match (self.slot.notes).wait_or(|notes| notes.get_mut(&from)?.pop_front(), casualty) {
-            Note::Part(signature, part) if signature == self.signature => Ok(part),
-            Note::Part(..) => Err(Box::new(breach(
-                from,
-                format!(
-                    "it called another collective than {} did, or on another type",
-                    here()
-                ),
-            ))),
+        // Members in different collectives may each wait for one that has sent nothing to them.
+        let is_astray = |note: &Note| matches!(*note, Note::Part(it, _) if it != self.current && it.number <= self.current.number);
+        let give_up = |notes: &BTreeMap<Place, VecDeque<Note>>| {
+            let dead = context::with_world(|world| members.casualty(world));
+            let astray = || {
+                notes
+                    .iter()
+                    .find(|(_, notes)| notes.front().is_some_and(is_astray))
+            };
+            let reason = dead.map(|dead| Box::new(Failure::dead_place(dead)));
+            reason
+                .or_else(|| Some(mismatch(*astray()?.0)))
+                .map(Note::Farewell)
+        };
+        match (self.slot.notes)
+            .wait_for_elsewhere(|notes| notes.get_mut(&from)?.pop_front(), give_up)
+        {
+            Note::Part(collective, part) if collective == self.current => Ok(part),
+            Note::Part(..) => Err(mismatch(from)),
             Note::Farewell(reason) => Err(reason),
         }
     }
