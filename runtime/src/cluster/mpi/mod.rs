@@ -113,7 +113,8 @@ impl Cluster {
         Some(f(&mut Session::new(self, world, wire.as_mut()?)))
     }
 
-    #[inline]
+    /// This and all down to the writer are inlined, as each move of a packet stalls the CPU.
+    #[inline(always)]
     fn post(&self, to: Place, packet: Packet) {
         self.with_outbox(|outbox| {
             if let Some(due) = outbox.post(to, packet, self.polls.load(Relaxed))
@@ -131,7 +132,7 @@ impl Cluster {
         self.post(to, Packet::Note(key, note));
     }
 
-    #[inline]
+    #[inline(always)]
     fn with_outbox<R>(&self, f: impl FnOnce(&mut Outbox) -> R) -> R {
         let mut outbox = self.outbox.lock();
         let result = f(&mut outbox);

@@ -118,7 +118,7 @@ impl Outbox {
     }
 
     /// Adds a packet, and says whether anything should leave before the next poll.
-    #[inline]
+    #[inline(always)]
     pub(super) fn post(&mut self, to: Place, packet: Packet, polls: usize) -> Option<Due> {
         let due = self.hold(to, packet);
         if mem::replace(&mut self.lane(to).polls, polls) != polls {
@@ -128,7 +128,7 @@ impl Outbox {
     }
 
     /// Adds a packet that may wait for the next. Says what would gain nothing by waiting.
-    #[inline]
+    #[inline(always)]
     pub(super) fn hold(&mut self, to: Place, packet: Packet) -> Option<Due> {
         let lane = self.lanes[to.index()].get_or_insert_default();
         if lane.is_closed {

@@ -52,7 +52,7 @@ pub(super) enum Packet {
 
 impl Packet {
     /// Drops a packet that has been written.
-    #[inline]
+    #[inline(always)]
     fn retire(self) {
         if let Self::Letter(message) = self
             && let Ok((
@@ -163,6 +163,15 @@ pub(super) struct Writer {
     pub(super) bulk: Departures,
 }
 
+/// For the few bytes of an integer, a call to `memcpy` costs more than it saves.
+#[inline]
+fn append(to: &mut Vec<u8>, bytes: &[u8]) {
+    match bytes.len() {
+        ..=4 => bytes.iter().for_each(|&byte| to.push(byte)),
+        _ => to.extend_from_slice(bytes),
+    }
+}
+
 struct Append<'a>(&'a mut Vec<u8>);
 
 impl Flavor for Append<'_> {
@@ -176,10 +185,7 @@ impl Flavor for Append<'_> {
 
     #[inline]
     fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
-        match bytes {
-            &[byte] => self.0.push(byte),
-            _ => self.0.extend_from_slice(bytes),
-        }
+        append(self.0, bytes);
         Ok(())
     }
 
@@ -190,14 +196,14 @@ impl Flavor for Append<'_> {
 
 impl Writer {
     /// Adds a packet, and returns whether that filled a frame.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&mut self, packet: Packet) -> bool {
         match Envelope::open(&packet) {
             Some((envelope, bytes))
                 if self.envelope == Some(envelope) && bytes.len() < FULL.into() =>
             {
                 self.open.push(bytes.len() as u8);
-                self.open.extend_from_slice(bytes);
+                append(&mut self.open, bytes);
                 packet.retire();
             }
             _ => self.write_in_full(packet),
@@ -359,7 +365,7 @@ impl Reader {
     }
 
     /// The next packet, if that is a task like the last. A stream of those is spared a `Packet` for each.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read_brief(&mut self) -> Option<Message<Parcel, Failures>> {
         let (&length, rest) = self.bytes[self.read..].split_first()?;
         let envelope = self

@@ -169,13 +169,14 @@ impl Step<'_> {
     /// a death is either seen here or written off later.
     #[inline]
     pub(super) fn terms_for(&self, group: &Group, target: Place, task: &dyn Packed) -> Terms {
-        let limit = group.limit();
+        let rules = group.rules();
+        let limit = rules.and_then(|rules| rules.limit.as_ref());
         if let Some(limit) = limit.filter(|_| !task.has_permit() && !self.world.is_dead(target)) {
             limit.send_abroad(target);
         }
         Terms {
             has_limit: limit.is_some(),
-            fails_fast: group.fails_fast(),
+            fails_fast: rules.is_some_and(|rules| rules.fails_fast),
             stop: self.stop_of(group),
         }
     }
