@@ -125,6 +125,11 @@ impl Traveller {
     }
 
     #[inline]
+    pub(crate) fn body(&self) -> &Body {
+        &self.encoded.body
+    }
+
+    #[inline]
     pub(crate) fn body_mut(&mut self) -> &mut Body {
         &mut self.encoded.body
     }
@@ -185,14 +190,14 @@ fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, task: &mut Encoded, fate: F
     let report = |failures: Failures| {
         let error = FinishError::for_handle(&failures, worker.place());
         scope.frame().fail(failures);
-        Err(error.into())
+        Err(Box::new(error.into()))
     };
     let run = || task.run(scope, Request::plain(true));
     let outcome = match (fate == Fate::Run).then(|| panic::catch_unwind(AssertUnwindSafe(run))) {
         Some(Ok(Ok(()))) => Ok(mem::take(&mut task.body)),
         Some(Ok(Err(failure))) => report((*failure).into()),
         Some(Err(payload)) => report(worker.relay().failures(payload)),
-        None => Err(Failure::cancelled(worker.place()).into()),
+        None => Err(Box::new(Failure::cancelled(worker.place()).into())),
     };
     let cluster = Cluster::of(world).expect("a traveller comes from another process");
     cluster.answer(world, ticket, outcome);

@@ -23,6 +23,11 @@ const LARGE: usize = 16 << 10;
 /// The most bytes in one message. MPI may copy them all in one call, and heartbeats wait for that.
 const PIECE: usize = 4 << 20;
 
+#[inline]
+pub(super) fn has_large_part(body: &Body) -> bool {
+    body.bytes.len() >= LARGE || (body.blocks.iter()).any(|block| block.bytes().len() >= LARGE)
+}
+
 /// What a body is sent without.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Part {

@@ -28,6 +28,9 @@ pub(crate) struct Ticket {
     is_future: bool,
 }
 
+/// Boxed, to keep every packet small.
+pub(super) type Outcome = Result<Body, Box<Failures>>;
+
 pub(super) struct Calls {
     /// Only makes numbers unique, so it has no ordering.
     made: AtomicU64,
@@ -50,15 +53,20 @@ impl Calls {
     pub(super) fn strike(&self, rank: Place) {
         self.futures.lock().retain(|_, (place, reply)| {
             if *place == rank {
-                settle(reply, Err(Failure::dead_place(rank).into()));
+                settle(reply, Err(lost_with(rank)));
             }
             *place != rank
         });
     }
 }
 
-fn settle(reply: &Reply, outcome: Result<Body, Failures>) {
-    let error = |failures| FinishError::new(failures).expect("what has no value has failed");
+fn lost_with(rank: Place) -> Box<Failures> {
+    Box::new(Failure::dead_place(rank).into())
+}
+
+fn settle(reply: &Reply, outcome: Outcome) {
+    let error =
+        |failures: Box<_>| FinishError::new(*failures).expect("what has no value has failed");
     reply.update(|slot| slot.replace(outcome.map_err(error)).is_none());
 }
 
@@ -78,14 +86,14 @@ impl Cluster {
         let mut futures = self.calls.futures.lock();
         // The lock puts this before `strike`, or after the mark that comes before that.
         match world.is_dead(place) {
-            true => settle(&reply, Err(Failure::dead_place(place).into())),
+            true => settle(&reply, Err(lost_with(place))),
             false => _ = futures.insert(ticket.number, (place, Arc::clone(&reply))),
         }
         (ticket, reply)
     }
 
     /// Takes the outcome of a task one step nearer to whoever waits for it.
-    pub(super) fn answer(&self, world: &World, ticket: Ticket, outcome: Result<Body, Failures>) {
+    pub(super) fn answer(&self, world: &World, ticket: Ticket, outcome: Outcome) {
         // A resilient protocol reports an end to the store, which then releases the root.
         let via_store = world.is_resilient() && self.here != LEADER;
         let to = if via_store { LEADER } else { ticket.home };

@@ -14,9 +14,9 @@ use finish_protocols::{FinishId, Message};
 use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
 
-use super::Ticket;
 use super::abroad::Traveller;
-use super::bulk::{Arrival, Departures};
+use super::bulk::{self, Arrival, Departures};
+use super::calls::{Outcome, Ticket};
 use super::census::Counters;
 use crate::base::error::Failures;
 use crate::base::place::Place;
@@ -44,7 +44,7 @@ const KEPT_IDLE: usize = 128;
 pub(super) enum Packet {
     Letter(Message<Parcel, Failures>),
     /// The outcome of the task of a call or a future.
-    Answer(Ticket, Result<Body, Failures>),
+    Answer(Ticket, Outcome),
     Note(Key, Note),
     Notice(FinishId, Notice),
     Control(Control),
@@ -64,6 +64,15 @@ impl Packet {
             )) = message.into_task()
         {
             task.retire();
+        }
+    }
+
+    #[inline]
+    fn body(&self) -> Option<&Body> {
+        match self {
+            Self::Letter(message) => Some(Traveller::of(message.as_task()?.1).body()),
+            Self::Answer(_, Ok(body)) | Self::Note(_, Note::Part(_, body)) => Some(body),
+            Self::Answer(..) | Self::Note(..) | Self::Notice(..) | Self::Control(_) => None,
         }
     }
 
@@ -216,9 +225,11 @@ impl Writer {
         filled || self.packets.is_multiple_of(PACKETS)
     }
 
-    fn write_in_full(&mut self, packet: Packet) {
+    fn write_in_full(&mut self, mut packet: Packet) {
         let mut parts = Vec::new();
-        let packet = packet.with_body(|body| parts = self.bulk.detach(body));
+        if packet.body().is_some_and(bulk::has_large_part) {
+            packet = packet.with_body(|body| parts = self.bulk.detach(body));
+        }
         if let Some((envelope, _)) = Envelope::open(&packet) {
             self.envelope = Some(envelope);
         }

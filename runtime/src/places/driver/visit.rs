@@ -217,13 +217,13 @@ pub(crate) unsafe fn end_visit(world: &World, site: &Site, group: *const Group) 
             if cfg!(debug_assertions) && world.is_resilient() {
                 assert_unreleased(world, site, &visit.group);
             }
+            // As one item, which the protocol passes on without a look inside.
+            let failures = Vec::from_iter((!failures.is_empty()).then_some(failures));
+            node.end(record, visit.arrivals.get(), failures, step);
             if world.config.rank.is_some() {
                 // Nothing looks at the visit's root after this.
                 step.let_go_of_root(record.finish());
             }
-            // As one item, which the protocol passes on without a look inside.
-            let failures = Vec::from_iter((!failures.is_empty()).then_some(failures));
-            node.end(record, visit.arrivals.get(), failures, step);
         });
     } else if site.pool.is_dead() || root.is_null() {
         unwind::void(failures);
