@@ -57,3 +57,21 @@ fn bad_input_is_reported_once() {
         assert_eq!(stderr.matches(complaint).count(), 1, "{stderr}");
     }
 }
+
+#[test]
+fn ranks_that_run_different_programs_refuse_to_start() {
+    let mut job = job("-n 1", HEAT, ": -n 1");
+    job.arg(KMEANS);
+    let (stdout, stderr) = Run::of(job).exited(1);
+    for part in [
+        "not set up alike",
+        "only rank 0 has",
+        "heat::warm",
+        "kmeans::KMeans",
+    ] {
+        assert!(
+            stdout.is_empty() && stderr.contains(part),
+            "{part:?} in {stderr}"
+        );
+    }
+}

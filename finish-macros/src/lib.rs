@@ -188,3 +188,22 @@ fn fingerprint(tokens: &TokenStream) -> u64 {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_to_a_function_changes_what_the_ranks_compare() {
+        let source = |text| {
+            let expansion = expand_function(&syn::parse_str(text).unwrap())
+                .unwrap()
+                .to_string();
+            let (_, rest) = expansion.split_once("const SOURCE").unwrap();
+            rest.split(';').next().unwrap().to_owned()
+        };
+        let original = source("fn f(n: u8) -> u8 { n + 1 }");
+        assert_eq!(source("/// Docs.\npub fn f(n:u8)->u8{n+1}"), original);
+        assert_ne!(source("fn f(n: u8) -> u8 { n + 2 }"), original);
+    }
+}

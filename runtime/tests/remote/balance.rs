@@ -233,21 +233,47 @@ fn the_output_is_exact_after_the_deaths_of_ranks() {
     });
 }
 
-/// A bag that counts what is done anywhere in the process, whether or not that is lost.
+/// So many like steps, each of which first does what its script says.
 #[derive(Clone, Serialize, Deserialize)]
-struct Watched(u32);
+struct Steps(u32, Script);
 
-static STEPS: AtomicU32 = AtomicU32::new(0);
-const WATCHED: u32 = 4000;
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Script {
+    /// Kills place 2 when this many steps have been taken in the process, lost ones included.
+    KillAfter(u32),
+    /// At place 2, one worker fails and another then kills the place, whose failure is never heard of.
+    Sabotage,
+}
+
+static TAKEN: AtomicU32 = AtomicU32::new(0);
+static TAKEN_BY_SABOTEURS: AtomicU32 = AtomicU32::new(0);
+
+impl Script {
+    fn play(self, is_first: bool) {
+        match self {
+            Self::KillAfter(steps) if TAKEN.fetch_add(1, SeqCst) == steps => kill(P2).unwrap(),
+            // The first step there is alone, and leads to the second worker.
+            Self::Sabotage if here() == P2 => match TAKEN_BY_SABOTEURS.fetch_add(1, SeqCst) {
+                1 => {
+                    eventually("the round is cancelled", is_cancelled);
+                    kill(P2).unwrap();
+                }
+                2 => fail("unheard"),
+                _ => {}
+            },
+            // So that the others have work in hand then.
+            Self::Sabotage if !is_first => eventually("place 2 is dead", || P2.is_dead()),
+            _ => {}
+        }
+    }
+}
 
 #[remote]
-impl Bag for Watched {
+impl Bag for Steps {
     type Output = u32;
 
     fn process(&mut self, done: &mut u32) -> bool {
-        if STEPS.fetch_add(1, SeqCst) == WATCHED * 9 / 10 {
-            kill(P2).unwrap();
-        }
+        self.1.play(*done == 0);
         spin(100);
         (self.0, *done) = (self.0 - 1, *done + 1);
         self.0 > 0
@@ -256,7 +282,7 @@ impl Bag for Watched {
     fn split(&mut self) -> Option<Self> {
         let half = self.0 / 2;
         self.0 -= half;
-        (half > 0).then_some(Self(half))
+        (half > 0).then_some(Self(half, self.1))
     }
 
     fn merge(&mut self, other: Self) {
@@ -271,58 +297,17 @@ impl Bag for Watched {
 #[test]
 fn a_late_death_does_not_start_the_work_again() {
     run(pool(4, 1).protocol(Protocol::Optimistic), |_| {
-        assert_eq!(balance(Watched(WATCHED)).unwrap(), WATCHED);
+        assert_eq!(balance(Steps(4000, Script::KillAfter(3600))).unwrap(), 4000);
         // Even with no backup at all, only the victim's own part would be done twice.
-        let steps = STEPS.load(SeqCst);
-        assert!(P2.is_dead() && steps < WATCHED * 19 / 10, "{steps}");
+        let taken = TAKEN.load(SeqCst);
+        assert!(P2.is_dead() && taken < 3600 + 4000, "{taken}");
     });
-}
-
-/// At place 2, one worker fails and another then kills the place, whose failure is never heard of.
-#[derive(Clone, Serialize, Deserialize)]
-struct Saboteurs(u32);
-
-static AT_PLACE_2: AtomicU32 = AtomicU32::new(0);
-
-#[remote]
-impl Bag for Saboteurs {
-    type Output = u32;
-
-    fn process(&mut self, done: &mut u32) -> bool {
-        // The first step there is alone, and leads to the second worker.
-        match (here() == P2).then(|| AT_PLACE_2.fetch_add(1, SeqCst)) {
-            Some(1) => {
-                eventually("the round is cancelled", is_cancelled);
-                kill(P2).unwrap();
-            }
-            Some(2) => fail("unheard"),
-            // So that the others have work in hand then.
-            None if *done > 0 && !P2.is_dead() => eventually("place 2 is dead", || P2.is_dead()),
-            _ => spin(100),
-        }
-        (self.0, *done) = (self.0 - 1, *done + 1);
-        self.0 > 0
-    }
-
-    fn split(&mut self) -> Option<Self> {
-        let half = self.0 / 2;
-        self.0 -= half;
-        (half > 0).then_some(Self(half))
-    }
-
-    fn merge(&mut self, other: Self) {
-        self.0 += other.0;
-    }
-
-    fn combine(left: u32, right: u32) -> u32 {
-        left + right
-    }
 }
 
 #[test]
 fn a_failure_that_dies_with_its_place_leaves_no_work_undone() {
     run(pool(3, 2).protocol(Protocol::Optimistic), |_| {
-        assert_eq!(balance(Saboteurs(400)).unwrap(), 400);
+        assert_eq!(balance(Steps(400, Script::Sabotage)).unwrap(), 400);
         assert!(P2.is_dead());
     });
 }

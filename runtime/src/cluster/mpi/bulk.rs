@@ -12,7 +12,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::link::{Broken, Link, Receive};
-use super::stream::Packet;
+use super::packet::Packet;
 use crate::base::place::Place;
 use crate::cluster::Body;
 use crate::cluster::block::Block;

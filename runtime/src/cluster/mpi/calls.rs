@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
-use super::stream::Packet;
+use super::packet::Packet;
 use super::{Cluster, LEADER};
 use crate::api::signal::Signal;
 use crate::base::error::{Failure, Failures, FinishError};

@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Sender};
 use serde::{Deserialize, Serialize};
 
 use super::Cluster;
-use super::stream::Control;
+use super::packet::Control;
 use crate::api::blocking;
 use crate::base::place::Place;
 use crate::base::sync::Mutex;

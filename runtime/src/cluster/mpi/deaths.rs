@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use super::exit::exit_now;
 use super::link::Mode;
+use super::packet::Control;
 use super::session::Session;
-use super::stream::Control;
 use super::{LEADER, Look};
 use crate::base::place::Place;
 use crate::base::unwind;

@@ -22,6 +22,7 @@ mod intake;
 mod job;
 mod link;
 mod outbox;
+mod packet;
 mod progress;
 mod session;
 mod stream;
@@ -47,8 +48,8 @@ use crate::places::{Stats, World};
 use calls::{Calls, Ticket};
 use census::Census;
 use outbox::{Due, Outbox};
+use packet::Packet;
 use session::{Session, Wire};
-use stream::Packet;
 
 /// The rank that runs the program, holds the store, and says who is dead.
 const LEADER: Place = Place::new(0);

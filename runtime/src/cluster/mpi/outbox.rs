@@ -9,7 +9,8 @@ use std::mem;
 
 use super::Look;
 use super::link::{Broken, Link};
-use super::stream::{Packet, Writer};
+use super::packet::Packet;
+use super::stream::Writer;
 use super::window::{Flight, Window};
 use crate::base::place::Place;
 

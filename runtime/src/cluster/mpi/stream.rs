@@ -1,4 +1,4 @@
-//! What one rank says to another: packets, in a stream of bytes that is cut into frames.
+//! Packets, in a stream of bytes that is cut into frames.
 //!
 //! A frame holds many small packets or a part of a large one. A packet starts with `FULL` and
 //! its length. But most packets of a busy stream are small tasks that differ from the one before
@@ -12,17 +12,12 @@ use std::mem;
 
 use finish_protocols::{FinishId, Message};
 use postcard::ser_flavors::Flavor;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::abroad::Traveller;
 use super::bulk::{self, Arrival, Departures};
-use super::calls::{Outcome, Ticket};
-use super::census::Counters;
+use super::packet::Packet;
 use crate::base::error::Failures;
-use crate::base::place::Place;
-use crate::cluster::Body;
-use crate::cluster::desk::{Key, Note};
-use crate::places::driver::Notice;
 use crate::places::transport::{Cargo, Label, Parcel};
 
 /// The first byte of a packet that is written in full.
@@ -40,77 +35,6 @@ const KEPT: usize = 2 * LARGEST_FRAME;
 /// The most room that a reader keeps when it has nothing to read: enough for a lone small packet.
 const KEPT_IDLE: usize = 128;
 
-#[derive(Serialize, Deserialize)]
-pub(super) enum Packet {
-    Letter(Message<Parcel, Failures>),
-    /// The outcome of the task of a call or a future.
-    Answer(Ticket, Outcome),
-    Note(Key, Note),
-    Notice(FinishId, Notice),
-    Control(Control),
-}
-
-impl Packet {
-    /// Drops a packet that has been written.
-    #[inline(always)]
-    fn retire(self) {
-        if let Self::Letter(message) = self
-            && let Ok((
-                _,
-                Parcel {
-                    cargo: Cargo::Packed(task),
-                    ..
-                },
-            )) = message.into_task()
-        {
-            task.retire();
-        }
-    }
-
-    #[inline]
-    fn body(&self) -> Option<&Body> {
-        match self {
-            Self::Letter(message) => Some(Traveller::of(message.as_task()?.1).body()),
-            Self::Answer(_, Ok(body)) | Self::Note(_, Note::Part(_, body)) => Some(body),
-            Self::Answer(..) | Self::Note(..) | Self::Notice(..) | Self::Control(_) => None,
-        }
-    }
-
-    /// Lets `change` at the packet's body, if it has one.
-    #[inline]
-    pub(super) fn with_body(mut self, change: impl FnOnce(&mut Body)) -> Self {
-        match self {
-            Self::Letter(message) => {
-                let task = message.into_task().map(|(finish, mut parcel)| {
-                    change(Traveller::of_mut(&mut parcel).body_mut());
-                    Message::from_task(finish, parcel)
-                });
-                return Self::Letter(task.unwrap_or_else(|message| message));
-            }
-            Self::Answer(_, Ok(ref mut body)) | Self::Note(_, Note::Part(_, ref mut body)) => {
-                change(body)
-            }
-            Self::Answer(..) | Self::Note(..) | Self::Notice(..) | Self::Control(_) => {}
-        }
-        self
-    }
-}
-
-/// What the ranks say to each other beside the protocols. One end is always rank 0.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Control {
-    Heartbeat,
-    /// To rank 0: declare this place dead. From rank 0: it is.
-    Dead(Place),
-    /// From rank 0: what are your counters?
-    Census,
-    Counters(Counters),
-    /// From rank 0: the program is over. The answer is the same, and each ends its stream.
-    Goodbye,
-    /// From rank 0: the job has failed, and stderr says why.
-    Abort,
-}
-
 /// All of a task's packet but the task's own bytes.
 #[derive(Clone, Copy, PartialEq)]
 struct Envelope {
@@ -126,25 +50,17 @@ impl Envelope {
         let Packet::Letter(message) = packet else {
             return None;
         };
-        let (
-            finish,
-            &Parcel {
-                cargo: Cargo::Packed(ref task),
-                label,
-            },
-        ) = message.as_task()?
-        else {
+        let (finish, parcel) = message.as_task()?;
+        let Cargo::Packed(task) = &parcel.cargo else {
             return None;
         };
-        let (kind, bytes) = task.in_brief()?;
-        Some((
-            Self {
-                finish,
-                kind,
-                label,
-            },
-            bytes,
-        ))
+        let ((kind, bytes), label) = (task.in_brief()?, parcel.label);
+        let envelope = Self {
+            finish,
+            kind,
+            label,
+        };
+        Some((envelope, bytes))
     }
 
     #[inline]
@@ -424,6 +340,8 @@ mod tests {
     use finish_protocols::Protocol;
 
     use super::*;
+    use crate::base::place::Place;
+    use crate::cluster::mpi::packet::Control;
     use crate::places::driver::Terms;
 
     /// Runs of like tasks, of sizes on both sides of a one-byte length, between other packets.
