@@ -156,7 +156,6 @@ impl World {
     }
 
     /// Records the death of a place in another process.
-    #[cfg(feature = "mpi")]
     pub(crate) fn mark_dead(&self, rank: Place) {
         self.dead_ranks[rank.index()].store(true, Relaxed);
     }
