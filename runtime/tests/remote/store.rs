@@ -45,10 +45,15 @@ fn any_place_reads_what_any_wrote_until_the_last_is_left() {
 #[test]
 fn a_value_that_cannot_travel_leaves_the_old_one() {
     run_under(&ALL, builder(Protocol::Default), |_, _| {
-        let bytes = ResilientStore::new();
-        bytes.put(1, vec![7_u8; LIMIT]).unwrap();
-        assert_undeliverable(bytes.put(1, vec![8; LIMIT + 1]), P0, &["max_encoded_size"]);
-        assert!(bytes.get(1).unwrap() == Some(vec![7; LIMIT]));
+        // The longest has three bytes of length in front.
+        let (bytes, longest) = (ResilientStore::new(), LIMIT - 3);
+        bytes.put(1, vec![7_u8; longest]).unwrap();
+        assert_undeliverable(
+            bytes.put(1, vec![8; longest + 1]),
+            P0,
+            &["max_encoded_size"],
+        );
+        assert!(bytes.get(1).unwrap() == Some(vec![7; longest]));
 
         let fussy = ResilientStore::new();
         let put = |how| fussy.put(u64::MAX, Fussy(how));
