@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::common::*;
-use crate::job::{Job, is_gone};
+use crate::job::{Job, is_gone, is_mpich};
 use crate::tasks::{Do, Echo, notes};
 
 const MIB: usize = 1 << 20;
@@ -206,6 +206,9 @@ fn the_dead_cost_the_living_nothing() {
 
 #[test]
 fn dead_ranks_do_not_use_up_the_buffers_of_the_living() {
+    if is_mpich() {
+        return println!("skipped: Hydra itself crashes when so many ranks die at once");
+    }
     let job = Job::on(32);
     passes(job, Protocol::Optimistic, the_dead_cost_the_living_nothing);
 }
@@ -220,7 +223,9 @@ fn a_limit_on_buffers_that_the_user_set_is_shared_out() {
 /// Rank 1 sleeps through the life of a sender, and wakes to messages that it can never fetch.
 fn senders_die_in_mid_transfer() {
     let receiver = Process::of(P1);
-    for (victim, size) in [(P2, MEDIUM), (P3, 9 * MIB)] {
+    // MPICH has another eager limit, and delivers the smaller whole.
+    let transfers = [(P2, MEDIUM), (P3, 9 * MIB)];
+    for &(victim, size) in &transfers[is_mpich().into()..] {
         let sender = Process::of(victim);
         receiver.stop();
         let result = try_finish(|s| {
