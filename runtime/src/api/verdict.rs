@@ -4,7 +4,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::{mem, thread};
 
 use super::context::{self, Turn};
-use crate::base::error::{Failure, FailureKind, Failures, FinishError};
+use crate::base::error::{Failure, Failures, FinishError};
 use crate::base::unwind::{self, Halt};
 use crate::scheduler::{Group, Worker};
 
@@ -123,8 +123,7 @@ pub(crate) fn may_halt() -> bool {
 
 /// Raises an error, unless it is of deaths that a destructor has run into. The caller then passes it up.
 pub(crate) fn raise_unless_fatal(error: FinishError) -> FinishError {
-    let is_death = |failure: &Failure| failure.kind() == FailureKind::DeadPlace;
-    if may_halt() || !error.failures().iter().all(is_death) {
+    if may_halt() || !error.is_only_deaths() {
         Verdict::of(Turn::take().worker(), error).raise();
     }
     error

@@ -6,7 +6,7 @@ use finish_protocols::Protocol;
 
 use super::{live_places, parallel};
 use crate::api::{Guarded, Scope, context, finish_with, here, pass_up, try_finish};
-use crate::base::error::{FailureKind, FinishError};
+use crate::base::error::FinishError;
 use crate::base::place::Place;
 
 /// How many batches each worker gets in a round. A death costs the batches that were under way.
@@ -89,12 +89,8 @@ fn map_in_rounds<'a, T: Sync, R: Send>(
         let Err(error) = round else {
             return Ok(results.into_iter().flatten().collect());
         };
-        let only_deaths = error
-            .failures()
-            .iter()
-            .all(|failure| failure.kind() == FailureKind::DeadPlace);
         let before = mem::replace(&mut places, live_places());
-        if !only_deaths || before.len() == places.len() {
+        if !error.is_only_deaths() || before.len() == places.len() {
             return Err(error);
         }
     }

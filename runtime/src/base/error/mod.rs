@@ -76,6 +76,11 @@ impl FinishError {
     pub(crate) fn into_lone_panic(mut self) -> Result<(Place, Payload), Self> {
         self.0.take_lone_panic().ok_or(self)
     }
+
+    /// Whether every failure is the death of a place.
+    pub(crate) fn is_only_deaths(&self) -> bool {
+        (self.failures().iter()).all(|failure| failure.kind() == FailureKind::DeadPlace)
+    }
 }
 
 impl From<FinishError> for Failures {

@@ -5,7 +5,7 @@ use std::{iter, mem};
 use finish_protocols::Protocol;
 
 use super::future::Outcome;
-use super::{is_only_deaths, on_survivors, with_settings};
+use super::{on_survivors, with_settings};
 use crate::api::{Guarded, context, finish_with};
 use crate::base::error::FinishError;
 use crate::cluster::{Body, Encoded, Members, RemoteTask, attempt, codec};
@@ -94,7 +94,7 @@ fn run_round(items: &mut [Item], members: &Members) -> Result<(), FinishError> {
         }
     }
     match (verdict, missing) {
-        (Err(error), None) if is_only_deaths(&error) => Ok(()),
+        (Err(error), None) if error.is_only_deaths() => Ok(()),
         (Err(error), _) | (Ok(()), Some(error)) => Err(error),
         (Ok(()), None) => Ok(()),
     }

@@ -1,8 +1,8 @@
 //! Patterns of remote tasks, which work alike on places in one process and on the ranks of a job.
 //!
-//! A rank can run only what is in its registry, and generic code cannot be. So what these patterns
-//! send is never generic: it carries the user's tasks and values encoded. Code that needs their
-//! types runs inside one of the user's own tasks.
+//! A rank can run only what is in its registry, and generic code cannot register itself. So most of
+//! what these patterns send is not generic: it carries the user's tasks and values encoded. The generic
+//! tasks of `balance` and `iterate` are registered by the `#[remote]` on the user's `impl`.
 
 mod array;
 mod balance;
@@ -35,7 +35,7 @@ pub use team::{Team, team};
 use std::panic;
 
 use crate::api::{context, here};
-use crate::base::error::{FailureKind, FinishError};
+use crate::base::error::FinishError;
 use crate::cluster::{Members, Settings};
 
 fn alive() -> Members {
@@ -51,10 +51,6 @@ fn fail(error: FinishError) -> ! {
     panic::resume_unwind(Box::new(error))
 }
 
-fn is_only_deaths(error: &FinishError) -> bool {
-    (error.failures().iter()).all(|failure| failure.kind() == FailureKind::DeadPlace)
-}
-
 /// Calls `f` with the live places, and again for as long as it fails only because more have died.
 fn on_survivors<R>(
     mut f: impl FnMut(&Members) -> Result<R, FinishError>,
@@ -66,7 +62,7 @@ fn on_survivors<R>(
             Err(error) => error,
         };
         let survivors = alive();
-        if !is_only_deaths(&error) || survivors == members {
+        if !error.is_only_deaths() || survivors == members {
             return Err(error);
         }
         members = survivors;

@@ -23,7 +23,7 @@ use finish_protocols::{Protocol, handover};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Owner, everywhere, is_only_deaths, on_survivors};
+use super::{Owner, everywhere, on_survivors};
 use crate::api::{context, finish_with};
 use crate::base::error::FinishError;
 use crate::cluster::{Entry, Members, attempt};
@@ -150,7 +150,7 @@ fn run_round<B: Bag>(bags: Vec<B>) -> Result<Option<Work<B>>, FinishError> {
         Station::of(key).update(s, |depot| bags.into_iter().for_each(|bag| depot.add(bag)));
     });
     let deaths = match verdict {
-        Err(error) if !is_only_deaths(&error) => return Err(error),
+        Err(error) if !error.is_only_deaths() => return Err(error),
         verdict => verdict.err(),
     };
 

@@ -11,7 +11,7 @@ use crate::api::{blocking, context};
 use crate::base::error::{FailureKind, FinishError};
 use crate::cluster::{attempt, codec};
 use crate::patterns::remote::checkpoint::{Folder, Header, Identity};
-use crate::patterns::remote::{Owner, alive, is_only_deaths};
+use crate::patterns::remote::{Owner, alive};
 
 type Result<T> = std::result::Result<T, IterateError>;
 
@@ -82,7 +82,7 @@ impl<'a, J: Iterative> Driver<'a, J> {
             });
             match outcome {
                 // With no new death, it is the job's own code that keeps running into an old one.
-                Err(IterateError::Failed(it)) if is_only_deaths(&it) && alive() != members => {}
+                Err(IterateError::Failed(it)) if it.is_only_deaths() && alive() != members => {}
                 outcome => return outcome.map(|value| (self.progress, value)),
             }
         }
