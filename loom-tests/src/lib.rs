@@ -1,41 +1,43 @@
 //! loom models of the runtime.
 //!
-//! This crate compiles the runtime's own source files, and swaps two of its modules: `sync` for
-//! one on loom, and `os` for one that keeps nothing from one interleaving to the next.
-//!
 //! `cargo test -p loom-tests` runs the quick tier, and `ASYNC_FINISH_TIER=full` raises the bounds.
 //! Each model prints its preemption bound, its interleavings and its time.
 
-#![cfg(test)]
-#![expect(unexpected_cfgs, reason = "the runtime's features stay off")]
-
-#[path = "../../runtime/src/api/mod.rs"]
-mod api;
-#[path = "../../runtime/src/patterns/mod.rs"]
-mod patterns;
-#[path = "../../runtime/src/places/mod.rs"]
-#[allow(dead_code, unused_imports, reason = "a part serves only MPI")]
-mod places;
-#[path = "../../runtime/src/scheduler/mod.rs"]
-#[allow(dead_code, unused_imports, reason = "a part serves only MPI")]
-mod scheduler;
-
-mod base;
-
-mod explore;
+#[cfg(all(test, loom))]
 mod models;
 
-pub use finish_protocols::{ParseProtocolError, Protocol};
+use std::env;
+use std::path::Path;
+use std::process::{self, Command};
 
-pub use api::{
-    Builder, Finish, KillError, Runtime, Scope, at, blocking, finish, finish_with, here,
-    is_cancelled, join, kill, places, try_at, try_finish,
-};
-pub use base::build_error::BuildError;
-pub use base::error::{Failure, FailureKind, FinishError};
-pub use base::place::Place;
-pub use patterns::{
-    Atomic, Clock, Items, Job, Parallel, Pipeline, PlaceLocal, Reducer, TaskHandle, broadcast,
-    finish_reduce, parallel, pipeline, resilient_map, sort, sort_by, sort_by_key, submit,
-};
-pub use places::Stats;
+/// Runs the library tests of `packages` in a build for `engine`, with the arguments of this process.
+/// Exits if they fail.
+///
+/// A `--cfg` flag holds for a whole build, so an ordinary `cargo test` reaches these tests by starting
+/// another, which builds under `scratch`. In a build that has a flag already, this does nothing.
+pub fn test_under(engine: &str, packages: &[&str], scratch: &str) {
+    if cfg!(any(loom, shuttle)) {
+        return;
+    }
+    let flags = env::var("RUSTFLAGS").unwrap_or_default();
+    let status = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()))
+        .args([
+            "test",
+            "--locked",
+            "--lib",
+            "--profile=models",
+            "--target-dir",
+        ])
+        .arg(Path::new(scratch).join(engine))
+        .args(packages.iter().flat_map(|package| ["-p", package]))
+        // The runtime's other unit tests need an ordinary build.
+        .args(["--", "--skip", "tests::"])
+        .args(env::args_os().skip(1))
+        .env("RUSTFLAGS", format!("{flags} --cfg {engine}"))
+        .env_remove("CARGO_ENCODED_RUSTFLAGS")
+        .status()
+        .expect("cargo starts");
+    if !status.success() {
+        process::exit(status.code().unwrap_or(1));
+    }
+}

@@ -27,6 +27,10 @@
 //! A closure cannot leave its process. With the `serde` feature, a call of a `#[remote]` function
 //! can, and with the `mpi` feature, `Builder::launch` makes each rank of an MPI job a place.
 //!
+//! # Testing your program
+//!
+//! [`check`] runs a program in many schedules, and with deaths at any point, under loom or shuttle.
+//!
 //! # The global runtime
 //!
 //! Code outside [`Runtime::run`] uses a global runtime, which starts on first use. Set it up with
@@ -47,7 +51,12 @@
 //! any place. With `rayon`, [`parallel`] takes rayon's indexed parallel iterators. `serde` and `mpi`
 //! are described above. All are off by default.
 
+#[cfg(all(loom, shuttle))]
+compile_error!("async-finish runs on one engine at a time: give `--cfg loom` or `--cfg shuttle`");
+
 // The layers, from the top down. Each imports only from those below it.
+pub mod check;
+
 mod patterns;
 
 #[cfg(feature = "serde")]

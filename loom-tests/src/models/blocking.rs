@@ -1,16 +1,14 @@
 //! Handing a turn over, and the comings and goings of threads.
 
-use std::sync::Arc;
+use async_finish::check::internals::{
+    self, Bound, Insides, end_race, explore, refuse_threads, set_up, start_race, take_stderr,
+    time_out, until_quiet, use_up_stack,
+};
+use async_finish::{Runtime, at, blocking, finish};
 
 use super::props::{
-    Gate, HOME, Hog, Mark, P1, capped, has_one_turn, lazy_runtime, one_place, run, run_and_check,
-    thread,
+    Gate, HOME, Hog, Mark, P1, capped, has_one_turn, one_place, run, run_and_check, thread,
 };
-use crate::base::sync::sleep::{time_out, until_quiet};
-use crate::base::{os, sync};
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::monitor::Watch;
-use crate::{Runtime, at, blocking, finish};
 
 /// The caller resumes as its stand-in ends a task. The stand-in retires then, or after one more.
 #[test]
@@ -69,11 +67,11 @@ fn two_threads_retire_at_once() {
 #[test]
 fn shutdown_against_block() {
     let stolen = explore(Bound::tiers(2, 3), || {
-        let (runtime, mark) = (lazy_runtime(one_place(1)), Mark::default());
-        let world = Arc::clone(&runtime.world);
+        let (runtime, mark) = (one_place(1).build().unwrap(), Mark::default());
+        let insides = Insides::of(&runtime);
         let closer = thread(move || {
-            world.shut_down();
-            assert_eq!(world.site(HOME).pool.threads(), 0);
+            insides.shut_down();
+            assert_eq!(insides.threads(HOME), 0);
         });
         runtime.run(|| {
             finish(|s| {
@@ -81,7 +79,7 @@ fn shutdown_against_block() {
                 blocking(|| ());
             });
         });
-        sync::join(closer);
+        internals::join(closer);
         assert_eq!(runtime.stats().threads, 0);
         mark.was_stolen()
     });
@@ -92,11 +90,11 @@ fn shutdown_against_block() {
 #[test]
 fn shutdown_against_a_worker_going_idle() {
     explore(Bound::tiers(3, 4), || {
-        let runtime = lazy_runtime(one_place(2));
-        let world = Arc::clone(&runtime.world);
+        let runtime = one_place(2).build().unwrap();
+        let insides = Insides::of(&runtime);
         runtime.run(|| finish(|s| s.spawn(|_| ())));
         drop(runtime);
-        assert_eq!(world.site(HOME).pool.threads(), 0);
+        assert_eq!(insides.threads(HOME), 0);
     });
 }
 
@@ -149,7 +147,7 @@ fn a_waiter_at_the_cap_gets_its_task() {
                 });
             });
             assert!(mark.ran());
-            runtime.world.site(P1).pool.threads()
+            Insides::of(runtime).threads(P1)
         })
     });
     assert_eq!(threads, [1]);
@@ -179,7 +177,7 @@ fn rescue_at_the_cap() {
                     });
                 });
             });
-            runtime.world.site(P1).pool.threads()
+            Insides::of(runtime).threads(P1)
         })
     });
     assert_eq!(threads, [2]);
@@ -234,12 +232,12 @@ fn a_refused_thread_against_a_waiter() {
                     blocking(|| resume.wait());
                 });
                 blocking(start_race);
-                sync::refuse_threads(true);
+                refuse_threads(true);
                 go.open();
             });
         };
         run_and_check(one_place(1), program, has_one_turn);
-        os::take_stderr().len()
+        take_stderr().len()
     });
     assert_eq!(warnings, [0, 1]);
 }
@@ -249,19 +247,19 @@ fn a_refused_thread_against_a_waiter() {
 fn a_refused_thread_is_asked_for_again() {
     explore(Bound::tiers(3, 4), || {
         let program = |runtime: &Runtime| {
-            let (mark, world) = (Mark::default(), Arc::clone(&runtime.world));
-            os::use_up_stack();
+            let (mark, mut insides) = (Mark::default(), Insides::of(runtime));
+            use_up_stack();
             let system = thread(move || {
                 until_quiet();
-                sync::refuse_threads(false);
-                Watch::default().look(&world.site(HOME).pool);
+                refuse_threads(false);
+                insides.look(HOME);
             });
-            sync::refuse_threads(true);
+            refuse_threads(true);
             finish(|s| s.spawn(mark.task()));
             assert!(mark.was_stolen());
-            sync::join(system);
+            internals::join(system);
         };
         run_and_check(one_place(1), program, has_one_turn);
-        assert_eq!(os::take_stderr().len(), 1);
+        assert_eq!(take_stderr().len(), 1);
     });
 }

@@ -1,16 +1,11 @@
-//! The counts that decide when a wait ends and when memory may go.
+//! The counts that decide when a wait ends.
 
-use std::ptr::NonNull;
-use std::rc::Rc;
-
-use loom::cell::Cell;
-use loom::thread;
+use async_finish::check::internals::{
+    Bound, end_race, explore, has_shared_tasks, set_up, start_race, with_either_fence,
+};
+use async_finish::{FailureKind, finish, join, try_finish};
 
 use super::props::{Gate, HOME, Mark, failures, lower_the_wire, one_place, panic_quietly, run};
-use crate::base::os::with_either_fence;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::task::{Arena, Group};
-use crate::{Failure, FailureKind, finish, join, try_finish};
 
 #[test]
 fn finish_against_the_last_stolen_task() {
@@ -124,7 +119,7 @@ fn tasks_that_nobody_wants_stay_private() {
                 for _ in 0..2 {
                     finish(|s| {
                         s.spawn(|_| ());
-                        is_shared = !s.frame().group().count.is_zero();
+                        is_shared = has_shared_tasks(s);
                     });
                     assert!(!is_shared);
                 }
@@ -144,76 +139,4 @@ fn two_tasks_panic_at_once() {
             assert_eq!(failures(result), [(FailureKind::Panic, HOME); 2]);
         });
     });
-}
-
-/// The loser sees the winner's box at its first look, or only when its own exchange fails.
-#[test]
-fn two_threads_make_the_extra_part() {
-    fn fail(group: &Group) {
-        // loom checks that an atomic's creation happens before its use.
-        group.cancel();
-        group.record(Failure::cancelled(HOME).into());
-    }
-
-    explore(Bound::NONE, || {
-        let group = Rc::new(Group::ground());
-        let shared = Rc::clone(&group);
-        let other = thread::spawn(move || fail(&shared));
-        fail(&group);
-        other.join().unwrap();
-        // SAFETY: both users of the group are done.
-        assert_eq!(unsafe { group.take_extra() }.len(), 2);
-    });
-}
-
-/// Two thieves each read and free blocks of one chunk. Whichever is last reuses it.
-#[test]
-fn a_chunk_is_reused_after_its_last_block() {
-    const BLOCK: usize = 256;
-
-    /// Cuts blocks up to a chunk's end, and returns them with the first of the next chunk.
-    fn cut_chunk(arena: &Arena) -> (Vec<NonNull<u8>>, NonNull<u8>) {
-        let mut blocks = vec![arena.alloc(BLOCK)];
-        loop {
-            let next = arena.alloc(BLOCK);
-            if next.addr().get() != blocks[0].addr().get() + blocks.len() * BLOCK {
-                return (blocks, next);
-            }
-            blocks.push(next);
-        }
-    }
-
-    let reusers = explore(Bound::NONE, || {
-        let owner = Arena::new();
-        let (mut first_half, later) = cut_chunk(&owner);
-        let start = first_half[0];
-        let mut second_half = first_half.split_off(first_half.len() / 2);
-        // Freeing a block of another chunk makes an arena count the earlier ones off.
-        first_half.push(later);
-        second_half.push(owner.alloc(BLOCK));
-        let contents = Rc::new(Cell::new(0));
-
-        let thieves = [first_half, second_half].map(|blocks| {
-            let contents = Rc::clone(&contents);
-            thread::spawn(move || {
-                let arena = Arena::new();
-                assert_eq!(contents.get(), 0, "the chunk was reused too early");
-                for block in blocks {
-                    // SAFETY: the block was cut with this size, and is in one thief's list.
-                    unsafe { arena.free(block, BLOCK) };
-                }
-                let fresh = arena.alloc(BLOCK);
-                if fresh == start {
-                    contents.set(1);
-                }
-                // SAFETY: it was just cut with this size.
-                unsafe { arena.free(fresh, BLOCK) };
-                // The arena stays, or the allocator might hand the chunk to the other thief.
-                (fresh == start, arena)
-            })
-        });
-        let thieves = thieves.map(|thief| thief.join().unwrap());
-        thieves.map(|(reused, _)| reused)
-    });
-    assert_eq!(reusers, [[false, true], [true, false]]);
 }

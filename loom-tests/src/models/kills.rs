@@ -2,13 +2,12 @@
 //!
 //! Every finish must return, with each closure dropped, and may be `Ok` only if all its tasks ran.
 
-use std::sync::Arc;
+use async_finish::check::internals::{self, Bound, Insides, end_race, explore, set_up, start_race};
+use async_finish::{
+    FailureKind, FinishError, Place, Protocol, blocking, finish, join, kill, try_finish,
+};
 
 use super::props::{Gate, HOME, Mark, P1, P2, failures, many_places, run, thread};
-use crate::api::kill::kill_in;
-use crate::base::sync;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{FailureKind, FinishError, Place, Protocol, blocking, finish, join, kill, try_finish};
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Outcome {
@@ -121,18 +120,18 @@ fn against_an_end(protocol: Protocol, bound: Bound) {
     let outcomes = explore(bound, move || {
         run(many_places(2, protocol), |runtime| {
             let (mark, mut killer) = (Mark::default(), None);
-            let (pen, world) = (mark.pen(), Arc::clone(&runtime.world));
+            let (pen, insides) = (mark.pen(), Insides::of(runtime));
             set_up();
             let result = try_finish(|s| {
                 let killer = &mut killer;
                 s.async_at(P1, move |_| {
                     start_race();
-                    *killer = Some(thread(move || kill_in(&world, P1).unwrap()));
+                    *killer = Some(thread(move || insides.kill(P1)));
                     pen.write();
                 });
             });
             let outcome = outcome(result, P1, &mark);
-            sync::join(killer.unwrap());
+            internals::join(killer.unwrap());
             outcome
         })
     });

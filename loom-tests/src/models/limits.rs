@@ -2,16 +2,14 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use async_finish::check::internals::{Bound, as_clean_up, end_race, explore, set_up, start_race};
+use async_finish::{
+    FailureKind, Finish, Protocol, at, blocking, finish, is_cancelled, join, kill, parallel, try_at,
+};
 use loom::cell::Cell;
 
 use super::props::{
     Gate, HOME, Mark, P1, capped, failures, many_places, one_place, panic_quietly, run,
-};
-use crate::base::config::Config;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::Rules;
-use crate::{
-    FailureKind, Finish, Protocol, at, blocking, finish, is_cancelled, join, kill, parallel, try_at,
 };
 
 /// Plain memory for the tasks under a limit of one. Two at once would be a race.
@@ -174,37 +172,32 @@ fn two_halves_meet() {
 #[test]
 fn a_death_against_a_clean_up() {
     explore(Bound::tiers(2, 3), || {
-        let config = Config {
-            workers: 2,
-            ..many_places(2, Protocol::Optimistic)
-        };
-        run(config, |_| {
-            let mark = Mark::default();
-            set_up();
-            let clean_up = || {
-                finish(|s| {
-                    // As `shelter` does for a thread that is unwinding, which loom cannot switch from.
-                    s.frame().group().set_rules(Rules {
-                        is_clean_up: true,
-                        ..Rules::default()
-                    });
-                    let _open = s.frame().worker().pool().open_clean_up();
-                    let pen = mark.pen();
-                    start_race();
-                    join(
-                        || kill(P1).unwrap(),
-                        move || join(|| (), move || pen.write()),
-                    );
-                    end_race();
-                    assert!(mark.ran());
-                })
-            };
-            assert_eq!(
-                failures(try_at(P1, clean_up)),
-                [(FailureKind::DeadPlace, P1)]
-            );
-            assert!(mark.ran());
-        })
+        run(
+            many_places(2, Protocol::Optimistic).workers_per_place(2),
+            |_| {
+                let mark = Mark::default();
+                set_up();
+                let clean_up = || {
+                    finish(|s| {
+                        as_clean_up(s, || {
+                            let pen = mark.pen();
+                            start_race();
+                            join(
+                                || kill(P1).unwrap(),
+                                move || join(|| (), move || pen.write()),
+                            );
+                            end_race();
+                            assert!(mark.ran());
+                        })
+                    })
+                };
+                assert_eq!(
+                    failures(try_at(P1, clean_up)),
+                    [(FailureKind::DeadPlace, P1)]
+                );
+                assert!(mark.ran());
+            },
+        )
     });
 }
 

@@ -3,6 +3,9 @@
 //! A lost wake-up shows as a deadlock, and an early release or a missing ordering as a race on a
 //! [`Mark`](props::Mark). A model whose whole run is too large starts with `set_up`, and explores
 //! only from `start_race` on.
+//!
+//! loom allows five threads. So a runtime starts each when it first needs it, and has no monitor: a
+//! model takes the looks that it wants.
 
 /// Makes a test of `fn(Protocol, Bound)` for each protocol that is given a bound.
 macro_rules! test_under {
@@ -21,7 +24,6 @@ macro_rules! test_under {
 
 mod blocking;
 mod counts;
-mod deque;
 mod kills;
 mod limits;
 mod monitor;

@@ -1,13 +1,12 @@
 //! The monitor, which stands in for threads that block without saying so.
 
-use std::sync::Arc;
+use async_finish::check::internals::{
+    self, Bound, Insides, allow_time_outs, end_race, explore, set_up, start_race, time_out,
+    until_quiet,
+};
+use async_finish::{Runtime, blocking, finish};
 
 use super::props::{Gate, HOME, Hog, has_one_turn, one_place, run_and_check, thread};
-use crate::base::sync;
-use crate::base::sync::sleep::{allow_time_outs, time_out, until_quiet};
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::monitor::Watch;
-use crate::{Runtime, blocking, finish};
 
 /// How many looks it takes to find a thread stuck.
 const LOOKS: u32 = 3;
@@ -24,19 +23,19 @@ fn marking_stuck_against_resuming() {
                 s.spawn(|_| done.open());
                 blocking(|| {
                     until_quiet();
-                    let (world, mut watch) = (Arc::clone(&runtime.world), Watch::default());
+                    let mut insides = Insides::of(runtime);
                     for _ in 1..LOOKS {
-                        watch.look(&world.site(HOME).pool);
+                        insides.look(HOME);
                     }
                     start_race();
-                    let monitor = thread(move || watch.look(&world.site(HOME).pool));
+                    let monitor = thread(move || insides.look(HOME));
                     resume.open();
                     end_race();
                     done.wait();
                     monitor
                 })
             });
-            sync::join(monitor);
+            internals::join(monitor);
             runtime.stats().threads
         };
         run_and_check(one_place(1), program, has_one_turn)
@@ -56,9 +55,9 @@ fn a_stuck_thread_resumes_against_its_stand_in() {
                 queued.iter().for_each(|task| s.spawn(|_| task.run()));
                 blocking(|| {
                     start_race();
-                    let mut watch = Watch::default();
+                    let mut insides = Insides::of(runtime);
                     for _ in 0..LOOKS {
-                        watch.look(&runtime.world.site(HOME).pool);
+                        insides.look(HOME);
                     }
                     resume.open();
                     end_race();
@@ -78,7 +77,7 @@ fn arming_against_disarming() {
         let program = |runtime: &Runtime| {
             let done = Gate::new();
             set_up();
-            runtime.world.start().unwrap();
+            Insides::of(runtime).start();
             finish(|_| until_quiet());
             start_race();
             assert_eq!(time_out(), 1);
@@ -104,7 +103,7 @@ fn a_pass_against_resuming() {
     explore(Bound::tiers(1, 2), || {
         let program = |runtime: &Runtime| {
             let ([first, second], done) = ([Gate::new(), Gate::new()], Gate::new());
-            let (pool, mut watch) = (&runtime.world.site(HOME).pool, Watch::default());
+            let mut insides = Insides::of(runtime);
             set_up();
             finish(|s| {
                 s.spawn(|_| first.wait());
@@ -116,12 +115,12 @@ fn a_pass_against_resuming() {
                 blocking(|| {
                     for _ in 0..3 * LOOKS {
                         until_quiet();
-                        watch.look(pool);
+                        insides.look(HOME);
                     }
                     start_race();
                     assert_eq!(runtime.stats().threads, 2, "the place is held back");
                     first.open();
-                    pool.grant_pass();
+                    insides.grant_pass(HOME);
                     done.wait();
                     end_race();
                 });

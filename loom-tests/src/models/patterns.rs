@@ -2,13 +2,15 @@
 
 use std::sync::Mutex;
 
+use async_finish::check::internals::{
+    Bound, Insides, end_race, explore, is_alert, set_up, start_race, use_up_stack,
+};
+use async_finish::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, try_finish};
+
 use super::props::{
     Gate, HOME, Mark, P1, capped, failures, lower_the_wire, many_places, one_place, panic_quietly,
     run,
 };
-use crate::base::os;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{FailureKind, Protocol, TaskHandle, blocking, finish, kill, try_finish};
 
 /// A worker that has seen the finish cancelled starts none of its tasks.
 #[test]
@@ -23,7 +25,7 @@ fn cancel_against_a_queued_task() {
                     s.spawn(mark.task());
                     saw_it = s.is_cancelled();
                     // Before the pop, whose stand-in for a compiler fence would order this too.
-                    assert!(!saw_it || s.frame().worker().pool().is_alert());
+                    assert!(!saw_it || is_alert(s));
                 });
                 // Makes the group's extra part first, as publishing that would order the alert too.
                 s.spawn(|_| panic_quietly());
@@ -86,7 +88,7 @@ fn a_waiter_low_on_stack_leaves_its_future() {
     explore(Bound::tiers(2, 3), || {
         run(one_place(2), |_| {
             let mark = Mark::default();
-            os::use_up_stack();
+            use_up_stack();
             finish(|s| {
                 s.future(mark.task()).wait().unwrap();
                 assert!(mark.was_stolen());
@@ -102,7 +104,7 @@ fn a_waiter_low_on_stack_has_the_cap_passed_for_its_future() {
     explore(Bound::tiers(2, 3), || {
         run(capped(1, 1), |_| {
             let (mark, resume) = (Mark::default(), Gate::new());
-            os::use_up_stack();
+            use_up_stack();
             set_up();
             finish(|s| {
                 s.spawn(|_| blocking(|| resume.wait()));
@@ -137,7 +139,7 @@ fn a_wait_for_a_future_against_a_rescue() {
                 });
             });
             assert!(mark.ran());
-            runtime.world.site(P1).pool.threads()
+            Insides::of(runtime).threads(P1)
         })
     });
     assert_eq!(threads, [2]);

@@ -3,74 +3,56 @@
 use std::panic;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use async_finish::check::internals::{self, Insides, JoinHandle, Parker, end_race, until_quiet};
+use async_finish::{
+    Builder, FailureKind, FinishError, Place, Protocol, Runtime, Scope, blocking, finish, places,
+};
 use loom::cell::Cell;
 use loom::thread::ThreadId;
-
-use crate::base::config::Config;
-use crate::base::os;
-use crate::base::sync::sleep::until_quiet;
-use crate::base::sync::{self, JoinHandle, Parker};
-use crate::explore::end_race;
-use crate::places::{World, transport};
-use crate::scheduler::Host;
-use crate::{FailureKind, FinishError, Place, Protocol, Runtime, Scope, blocking, finish};
 
 pub(super) const HOME: Place = Place::new(0);
 pub(super) const P1: Place = Place::new(1);
 pub(super) const P2: Place = Place::new(2);
 
 /// One place with this many workers.
-pub(super) fn one_place(workers: usize) -> Config {
-    let builder = Runtime::builder().workers_per_place(workers);
-    Config {
-        process_fence: os::allow_process_fence(),
-        ..builder.check().unwrap()
-    }
+pub(super) fn one_place(workers: usize) -> Builder {
+    Runtime::builder().workers_per_place(workers)
 }
 
 /// Places with one worker each.
-pub(super) fn many_places(places: usize, protocol: Protocol) -> Config {
-    Config {
-        places,
-        protocol,
-        ..one_place(1)
-    }
-}
-
-/// A runtime whose pools start each thread when they first need it, as loom allows only five. It has
-/// no monitor, so a model takes the looks that it wants.
-pub(super) fn lazy_runtime(config: Config) -> Runtime {
-    let transport = transport::in_process(&config);
-    Runtime {
-        world: World::new(config, transport),
-    }
+pub(super) fn many_places(places: usize, protocol: Protocol) -> Builder {
+    one_place(1).places(places).protocol(protocol)
 }
 
 /// Places whose pools have one worker, and this cap.
-pub(super) fn capped(places: usize, max_threads: usize) -> Config {
-    Config {
-        max_threads,
-        ..many_places(places, Protocol::Default)
-    }
+pub(super) fn capped(places: usize, max_threads: usize) -> Builder {
+    one_place(1)
+        .places(places)
+        .max_threads_per_place(max_threads)
 }
 
-/// Runs `program` on a lazy runtime, and checks that it leaves no work and no record behind.
-pub(super) fn run<R>(config: Config, program: impl FnOnce(&Runtime) -> R) -> R {
-    run_and_check(config, program, |_| ())
+/// Runs `program` on a new runtime, and checks that it leaves no work and no record behind.
+pub(super) fn run<R>(builder: Builder, program: impl FnOnce(&Runtime) -> R) -> R {
+    run_and_check(builder, program, |_| ())
 }
 
 /// Like `run`. `check` runs once the race is over.
 pub(super) fn run_and_check<R>(
-    config: Config,
+    builder: Builder,
     program: impl FnOnce(&Runtime) -> R,
     check: impl FnOnce(&Runtime),
 ) -> R {
-    let runtime = lazy_runtime(config);
+    let runtime = builder.build().unwrap();
     let outcome = runtime.run(|| program(&runtime));
     end_race();
     runtime.run(|| check(&runtime));
-    runtime.world.shut_down();
-    assert!(runtime.world.pools().all(|pool| !pool.has_shared_work()));
+    let insides = Insides::of(&runtime);
+    insides.shut_down();
+    assert!(
+        !runtime
+            .run(places)
+            .any(|place| insides.has_shared_work(place))
+    );
     assert_eq!(runtime.stats().finish_records, 0);
     outcome
 }
@@ -109,7 +91,7 @@ pub(super) fn panic_quietly() {
 
 /// Starts a thread outside any runtime.
 pub(super) fn thread(main: impl FnOnce() + Send + 'static) -> JoinHandle<()> {
-    sync::spawn(String::new(), 0, main).unwrap()
+    internals::spawn(String::new(), 1 << 20, main).unwrap()
 }
 
 /// Plain memory that one task borrows. Reading it fails the model unless the task's writes

@@ -1,8 +1,9 @@
 //! Whole programs over several places, from the first spawn to the last thread's sleep.
 
+use async_finish::check::internals::{Bound, explore};
+use async_finish::{FailureKind, Place, Protocol, Scope, finish, finish_with, here, try_finish};
+
 use super::props::{HOME, Mark, P1, P2, failures, many_places, panic_quietly, run};
-use crate::explore::{Bound, explore};
-use crate::{FailureKind, Place, Protocol, Scope, finish, finish_with, here, try_finish};
 
 fn one_remote_task(protocol: Protocol, bound: Bound) {
     explore(bound, move || {

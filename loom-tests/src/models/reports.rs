@@ -1,15 +1,12 @@
 //! The ends of remote tasks, against each other and against the root.
 
-use super::props::{Gate, HOME, Mark, P1, P2, many_places, run};
-use crate::base::config::Config;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::{Place, Protocol, finish};
+use async_finish::check::internals::{Bound, Insides, end_race, explore, set_up, start_race};
+use async_finish::{Builder, Place, Protocol, finish};
 
-fn two_workers_each(places: usize, protocol: Protocol) -> Config {
-    Config {
-        workers: 2,
-        ..many_places(places, protocol)
-    }
+use super::props::{Gate, HOME, Mark, P1, P2, many_places, run};
+
+fn two_workers_each(places: usize, protocol: Protocol) -> Builder {
+    many_places(places, protocol).workers_per_place(2)
 }
 
 /// The report comes before the body's end, while the root listens, or once it has parked.
@@ -86,7 +83,7 @@ fn two_reports_to_a_busy_home(protocol: Protocol, bound: Bound) {
                 end_race();
                 // Takes the driver's lock, and so sees what the last reader did.
                 runtime.stats();
-                assert!(!runtime.world.site(HOME).pool.has_shared_work());
+                assert!(!Insides::of(runtime).has_shared_work(HOME));
             });
             assert!(tasks.iter().all(|(.., mark)| mark.ran()));
         });
@@ -101,9 +98,9 @@ test_under!(two_reports_to_a_busy_home {
 });
 
 /// A task at place 1 and one at `second` end at once, while the root is parked.
-fn two_ends(config: Config, bound: Bound, second: Place) {
+fn two_ends(builder: Builder, bound: Bound, second: Place) {
     explore(bound, move || {
-        run(config.clone(), |_| {
+        run(builder.clone(), |_| {
             let (go, marks) = (&Gate::new(), <[Mark; 2]>::default());
             let [first_pen, second_pen] = marks.each_ref().map(Mark::pen);
             set_up();

@@ -4,13 +4,14 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Wake, Waker};
 
-use super::props::{Gate, Mark, P1, failures, lazy_runtime, many_places, one_place, run};
-use crate::base::config::Config;
-use crate::base::sync::sleep::until_quiet;
-use crate::base::sync::{Parker, Unparker};
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::Host;
-use crate::{Atomic, FailureKind, Finish, Protocol, blocking, finish, kill, submit, try_finish};
+use async_finish::check::internals::{
+    Bound, Insides, Parker, Unparker, end_race, explore, set_up, start_race, until_quiet,
+};
+use async_finish::{
+    Atomic, FailureKind, Finish, Protocol, blocking, finish, kill, submit, try_finish,
+};
+
+use super::props::{Gate, HOME, Mark, P1, failures, many_places, one_place, run};
 
 /// Two inputs end as they are linked. Whichever of three threads is last queues the dependant, once.
 #[test]
@@ -80,9 +81,11 @@ fn a_wait_against_a_chain() {
     assert_eq!(stolen, [false, true]);
 }
 
-impl Wake for Unparker {
+struct Unparks(Unparker);
+
+impl Wake for Unparks {
     fn wake(self: Arc<Self>) {
-        self.unpark();
+        self.0.unpark();
     }
 }
 
@@ -92,7 +95,10 @@ fn a_poll_against_a_jobs_end() {
     let polls = explore(Bound::tiers(4, 6), || {
         run(one_place(1), |_| {
             let (mark, parker) = (Arc::new(Mark::default()), Parker::new());
-            let (written, latest) = (Arc::clone(&mark), Waker::from(Arc::new(parker.unparker())));
+            let (written, latest) = (
+                Arc::clone(&mark),
+                Waker::from(Arc::new(Unparks(parker.unparker()))),
+            );
             let mut job = submit(move || written.pen().write());
             let mut poll = |waker| Pin::new(&mut job).poll(&mut Context::from_waker(waker));
             let mut polls = 1;
@@ -114,7 +120,7 @@ fn a_poll_against_a_jobs_end() {
 #[test]
 fn a_drop_against_the_last_job() {
     explore(Bound::tiers(3, 5), || {
-        let (runtime, mark) = (lazy_runtime(one_place(1)), Arc::new(Mark::default()));
+        let (runtime, mark) = (one_place(1).build().unwrap(), Arc::new(Mark::default()));
         let written = Arc::clone(&mark);
         drop(runtime.submit(move || drop(submit(move || written.pen().write()))));
         drop(runtime);
@@ -126,8 +132,8 @@ fn a_drop_against_the_last_job() {
 #[test]
 fn a_drop_in_a_job_against_anothers_end() {
     explore(Bound::tiers(2, 3), || {
-        let runtime = lazy_runtime(one_place(2));
-        let (world, slot) = (Arc::clone(&runtime.world), Arc::new(Mutex::new(None)));
+        let runtime = one_place(2).build().unwrap();
+        let (insides, slot) = (Insides::of(&runtime), Arc::new(Mutex::new(None)));
         let gates = [(); 2].map(|()| Arc::new(Gate::new()));
         set_up();
         let jobs = [Some(Arc::clone(&slot)), None]
@@ -144,7 +150,7 @@ fn a_drop_in_a_job_against_anothers_end() {
         start_race();
         gates.iter().for_each(|gate| gate.open());
         until_quiet();
-        assert!(world.pools().all(|pool| pool.threads() == 0));
+        assert_eq!(insides.threads(HOME), 0);
         jobs.into_iter().for_each(|job| job.wait().unwrap());
     });
 }
@@ -153,11 +159,7 @@ fn a_drop_in_a_job_against_anothers_end() {
 #[test]
 fn a_when_against_an_action() {
     explore(Bound::tiers(3, 4), || {
-        let config = Config {
-            detect_blocking: false,
-            ..one_place(1)
-        };
-        run(config, |_| {
+        run(one_place(1).detect_blocking(false), |_| {
             let turn = Atomic::new(0);
             finish(|s| {
                 s.spawn(|_| {

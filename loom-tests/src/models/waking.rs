@@ -5,14 +5,12 @@
 
 use std::sync::Arc;
 
+use async_finish::check::internals::{
+    self, Bound, Insides, end_race, explore, set_up, start_race, use_up_stack, with_either_fence,
+};
+use async_finish::{Protocol, blocking, finish};
+
 use super::props::{Gate, HOME, Mark, P1, lower_the_wire, many_places, one_place, run, thread};
-use crate::api::context;
-use crate::base::config::{Config, Hook};
-use crate::base::os::{self, with_either_fence};
-use crate::base::sync;
-use crate::explore::{Bound, end_race, explore, set_up, start_race};
-use crate::scheduler::Host;
-use crate::{Protocol, blocking, finish};
 
 /// A worker frees its turn, by going to sleep or by blocking, while the next task is pushed.
 fn against_a_push(bound: Bound, blocks: bool, before_the_race: fn()) {
@@ -130,9 +128,9 @@ fn a_caller_leaves_against_a_push() {
     explore(Bound::tiers(3, 5), || {
         run(one_place(2), |runtime| {
             let (go, done) = (Arc::new(Gate::new()), Gate::new());
-            let (world, gate) = (Arc::clone(&runtime.world), Arc::clone(&go));
+            let (insides, gate) = (Insides::of(runtime), Arc::clone(&go));
             set_up();
-            let other = thread(move || context::at_home(&world, || finish(|_| gate.wait())));
+            let other = thread(move || insides.run(|| finish(|_| gate.wait())));
             finish(|s| {
                 start_race();
                 go.open();
@@ -140,7 +138,7 @@ fn a_caller_leaves_against_a_push() {
                 end_race();
                 done.wait();
             });
-            sync::join(other);
+            internals::join(other);
         });
     });
 }
@@ -150,7 +148,7 @@ fn a_waiter_low_on_stack_gets_a_stand_in() {
     explore(Bound::tiers(3, 4), || {
         run(one_place(1), |_| {
             let mark = Mark::default();
-            os::use_up_stack();
+            use_up_stack();
             finish(|s| s.spawn(mark.task()));
             assert!(mark.was_stolen());
         });
@@ -166,8 +164,7 @@ fn a_listener_against_a_sender() {
             let done = Gate::new();
             finish(|s| {
                 s.async_at(P1, |_| done.open());
-                runtime.world.listen(HOME);
-                runtime.world.stop_listening(HOME);
+                Insides::of(runtime).listen_briefly(HOME);
                 done.wait();
             });
         });
@@ -178,11 +175,7 @@ fn a_listener_against_a_sender() {
 #[test]
 fn a_spawn_against_the_end_of_a_hook() {
     explore(Bound::tiers(3, 4), || {
-        let config = Config {
-            on_thread_start: Hook(Some(Arc::new(|_| ()))),
-            ..one_place(2)
-        };
-        run(config, |_| {
+        run(one_place(2).on_thread_start(|_| ()), |_| {
             let done = [Gate::new(), Gate::new()];
             finish(|s| {
                 done.iter().for_each(|gate| s.spawn(|_| gate.open()));

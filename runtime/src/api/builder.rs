@@ -288,6 +288,9 @@ impl Builder {
     /// assert!(async_finish::Runtime::builder().workers_per_place(0).build().is_err());
     /// ```
     pub fn build(self) -> Result<Runtime, BuildError> {
+        #[cfg(any(loom, shuttle))]
+        return super::modelled::start(self.check()?);
+        #[cfg(not(any(loom, shuttle)))]
         Runtime::start(self.check()?)
     }
 

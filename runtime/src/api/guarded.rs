@@ -1,11 +1,12 @@
 //! Keeping a join or a loop from aborting the process, which a second panic in one unwinding does.
 
+use std::mem;
 use std::ops::{Deref, DerefMut};
-use std::panic::{self, AssertUnwindSafe};
-use std::{mem, thread};
+use std::panic::AssertUnwindSafe;
 
 use super::{context, finish, here, pass_up};
 use crate::base::error::{Failure, FinishError};
+use crate::base::sync;
 use crate::base::unwind::Payload;
 use crate::places::World;
 use crate::scheduler::{Rules, Worker};
@@ -55,7 +56,7 @@ impl<T> Drop for Guarded<T> {
     fn drop(&mut self) {
         if mem::needs_drop::<T>()
             && let Some(value) = self.0.take()
-            && let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(value)))
+            && let Err(payload) = sync::catch_unwind(AssertUnwindSafe(|| drop(value)))
         {
             report(payload);
         }
@@ -97,5 +98,5 @@ pub(super) fn needs_clean_up(worker: &Worker) -> bool {
     fn is_exposed(worker: &Worker) -> bool {
         World::of(worker).is_resilient() && !worker.with_group(|group| group.is_clean_up())
     }
-    thread::panicking() && is_exposed(worker)
+    sync::panicking() && is_exposed(worker)
 }

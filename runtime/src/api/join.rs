@@ -1,11 +1,12 @@
 //! `join`: a finish over two closures, with nothing on the heap.
 
 use std::mem::{self, MaybeUninit};
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::thread;
 
 use super::guarded::needs_clean_up;
 use super::{Guarded, Verdict, context, shelter};
+use crate::base::sync;
 use crate::base::trace::Origin;
 use crate::base::unwind::{AbortOnUnwind, Payload};
 use crate::scheduler::{Fork, Outcome, Worker};
@@ -54,7 +55,7 @@ pub fn join<A: Send, B: Send>(
     let guard = AbortOnUnwind;
     // SAFETY: the thread has its turn, and each path below takes the fork back or waits for it.
     let top = unsafe { Fork::offer(fork, worker, move || origin.run(b)) };
-    let a = panic::catch_unwind(AssertUnwindSafe(a));
+    let a = sync::catch_unwind(AssertUnwindSafe(a));
     // SAFETY: `offer` returned this top, and this is the only attempt.
     let b = a
         .is_ok()
@@ -64,7 +65,7 @@ pub fn join<A: Send, B: Send>(
     match (a, b.flatten()) {
         (Ok(a), Some(b)) if !mem::needs_drop::<A>() => (a, b()),
         // If `b` unwound past `a`, a panic in that destructor would abort the process.
-        (Ok(a), Some(b)) => match panic::catch_unwind(AssertUnwindSafe(b)) {
+        (Ok(a), Some(b)) => match sync::catch_unwind(AssertUnwindSafe(b)) {
             Ok(b) => (a, b),
             Err(payload) => raise_panic(worker, a, payload),
         },

@@ -10,6 +10,8 @@ mod global;
 mod guarded;
 mod join;
 pub(crate) mod kill;
+#[cfg(any(loom, shuttle))]
+pub(crate) mod modelled;
 mod options;
 mod place;
 mod runtime;

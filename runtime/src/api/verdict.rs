@@ -5,6 +5,7 @@ use std::{mem, thread};
 
 use super::context::{self, Turn};
 use crate::base::error::{Failure, Failures, FinishError};
+use crate::base::sync;
 use crate::base::unwind::{self, Halt};
 use crate::scheduler::{Group, Worker};
 
@@ -78,7 +79,7 @@ impl<'w> Verdict<'w> {
 
     /// Drops a result that the failures have made void.
     pub(crate) fn discard<T>(mut self, value: T) -> Self {
-        self.note(panic::catch_unwind(AssertUnwindSafe(|| drop(value))));
+        self.note(sync::catch_unwind(AssertUnwindSafe(|| drop(value))));
         self
     }
 
@@ -103,12 +104,12 @@ impl<'w> Verdict<'w> {
             Err(error) => {
                 // With no finish around to catch it, this is the last chance to have it printed,
                 // and the panic hook can only show a string.
-                if !worker.is_in_finish() && !thread::panicking() {
+                if !worker.is_in_finish() && !sync::panicking() {
                     let caller = panic::Location::caller();
                     let text = format!("the finish at {caller} failed: {error}");
-                    drop(panic::catch_unwind(|| panic::panic_any(text)));
+                    drop(sync::catch_unwind(|| panic::panic_any(text)));
                 }
-                panic::resume_unwind(Box::new(error))
+                sync::resume_unwind(Box::new(error))
             }
         }
     }
@@ -118,7 +119,7 @@ impl<'w> Verdict<'w> {
 /// task that such a destructor needs, that would abort the process.
 pub(crate) fn may_halt() -> bool {
     let is_cleaning_up = |worker: &Worker, group: &Group| worker.pool().is_cleaning_up(group);
-    !thread::panicking() && context::with_group(is_cleaning_up) != Some(true)
+    !sync::panicking() && context::with_group(is_cleaning_up) != Some(true)
 }
 
 /// Raises an error, unless it is of deaths that a destructor has run into. The caller then passes it up.

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::fmt;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ use finish_protocols::Protocol;
 use crate::base::build_error::BuildError;
 use crate::base::error::Failure;
 use crate::base::place::Place;
+use crate::base::sync;
 use crate::base::unwind;
 
 #[derive(Clone, Debug)]
@@ -68,7 +69,7 @@ impl Hook {
     /// A panic ends only the hook. The panic hook has printed it, and no finish owns it.
     pub(crate) fn call(&self, place: Place) {
         if let Some(hook) = &self.0
-            && let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| hook(place)))
+            && let Err(payload) = sync::catch_unwind(AssertUnwindSafe(|| hook(place)))
         {
             unwind::void(Failure::panic(place, payload).into());
         }

@@ -3,9 +3,17 @@
 pub(crate) mod build_error;
 pub(crate) mod config;
 pub(crate) mod error;
-pub(crate) mod os;
 pub(crate) mod place;
 pub(crate) mod prefetch;
-pub(crate) mod sync;
 pub(crate) mod trace;
 pub(crate) mod unwind;
+
+#[cfg(not(any(loom, shuttle)))]
+pub(crate) mod os;
+#[cfg(not(any(loom, shuttle)))]
+pub(crate) mod sync;
+
+#[cfg(any(loom, shuttle))]
+pub(crate) mod model;
+#[cfg(any(loom, shuttle))]
+pub(crate) use model::{os, sync};

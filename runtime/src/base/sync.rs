@@ -1,7 +1,7 @@
 //! Everything that the scheduler's threads use to meet.
 //!
-//! The loom models compile the rest of the crate against a module of their own
-//! with the same items, so whatever bypasses this one is invisible to them.
+//! A build for a model checker has `model::sync` in its place, with the same
+//! items, so whatever bypasses this one is invisible to the engine.
 //! `Arc` and `OnceLock` do, on purpose, and so do `os` and the MPI transport.
 //!
 //! The runtime's own locks are std's. A parking lot keeps one table for the whole
@@ -13,15 +13,24 @@ use std::time::{Duration, Instant};
 use std::{hint, io, thread};
 
 pub(crate) use std::cell::Cell;
+pub(crate) use std::panic::{catch_unwind, resume_unwind};
+pub(crate) use std::process::abort;
 pub(crate) use std::sync::MutexGuard;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 pub(crate) use std::sync::atomic::{compiler_fence, fence};
-pub(crate) use std::thread::yield_now;
+pub(crate) use std::thread::{panicking, yield_now};
 
 pub(crate) use crossbeam_utils::sync::Unparker;
+#[cfg(feature = "serde")]
+pub(crate) use parking_lot::RawMutex as RawLock;
 pub(crate) use parking_lot::{Mutex as UserMutex, MutexGuard as UserGuard};
 
 use crate::base::os::{self, Process};
+
+#[inline]
+pub(crate) fn now() -> Instant {
+    Instant::now()
+}
 
 /// Reads an atomic as plain memory, which the compiler may keep in a register.
 ///

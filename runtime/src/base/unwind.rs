@@ -2,12 +2,13 @@
 
 use std::any::{Any, TypeId};
 use std::cell::RefCell;
-use std::panic::{self, AssertUnwindSafe};
-use std::{fmt, mem, process, ptr, thread};
+use std::panic::AssertUnwindSafe;
+use std::{fmt, mem, ptr};
 
 use crate::base::error::{self, Failure, Failures, FinishError};
 use crate::base::os;
 use crate::base::place::Place;
+use crate::base::sync;
 
 pub(crate) type Payload = Box<dyn Any + Send>;
 
@@ -16,7 +17,7 @@ pub(crate) type Payload = Box<dyn Any + Send>;
 pub(crate) struct Halt(Failures);
 
 pub(crate) fn halt(failures: Failures) -> ! {
-    panic::resume_unwind(Box::new(Halt(failures)))
+    sync::resume_unwind(Box::new(Halt(failures)))
 }
 
 /// Turns one thread's panics into failures and back, without losing where they happened.
@@ -81,7 +82,7 @@ impl Relay {
 
     /// If the thread is not unwinding, the user has caught all that is left.
     fn forget_if_caught(&self) {
-        if !thread::panicking() {
+        if !sync::panicking() {
             self.raised.borrow_mut().clear();
         }
     }
@@ -94,7 +95,7 @@ impl Relay {
         };
         self.forget_if_caught();
         self.raised.borrow_mut().push(relayed);
-        panic::resume_unwind(payload)
+        sync::resume_unwind(payload)
     }
 }
 
@@ -102,7 +103,7 @@ impl Relay {
 #[cold]
 pub(crate) fn void(failures: Failures) {
     for failure in failures.into_vec() {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(failure))) {
+        if let Err(payload) = sync::catch_unwind(AssertUnwindSafe(|| drop(failure))) {
             mem::forget(payload);
         }
     }
@@ -140,7 +141,7 @@ pub(crate) fn last_words(message: fmt::Arguments<'_>) {
 #[cold]
 pub(crate) fn abort(message: fmt::Arguments<'_>) -> ! {
     last_words(message);
-    process::abort()
+    sync::abort()
 }
 
 fn line(message: fmt::Arguments<'_>) -> String {

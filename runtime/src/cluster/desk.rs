@@ -111,7 +111,8 @@ impl Desk {
 
     /// It runs no code of the user's, so the thread that carries a place's mail may call it.
     pub(super) fn deliver(&self, key: Key, from: Place, note: Note) {
-        if let Some(slot) = self.slots.get(&key) {
+        // Not under the table's lock, which a model checker doesn't see.
+        if let Some(slot) = self.get(key) {
             slot.notes.update(|notes| {
                 notes.entry(from).or_default().push_back(note);
                 true

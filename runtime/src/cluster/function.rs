@@ -1,7 +1,6 @@
 //! What `#[remote]` makes a function into.
 
 use std::any::Any;
-use std::panic;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -10,6 +9,7 @@ use super::RemoteTask;
 use super::codec::{Decoder, Encoder, Fallible};
 use crate::api::Scope;
 use crate::base::error::FinishError;
+use crate::base::sync;
 
 /// A [`#[remote]`](crate::remote) function of the form `fn(T, T) -> T`, by its name.
 ///
@@ -114,7 +114,7 @@ impl<F: Function> RemoteTask for Call<F> {
 
     #[inline]
     fn __run(self, scope: &Scope<'_>, team: Membership<'_>) -> F::Output {
-        F::invoke(self.0, scope, team).unwrap_or_else(|error| panic::resume_unwind(Box::new(error)))
+        F::invoke(self.0, scope, team).unwrap_or_else(|error| sync::resume_unwind(Box::new(error)))
     }
 
     #[inline]

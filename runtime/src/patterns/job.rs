@@ -1,6 +1,6 @@
 //! Tasks that outlive their caller's frame, for async code to await.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
@@ -12,6 +12,7 @@ use crate::api::{Runtime, context, here, try_finish};
 use crate::base::error::{Failure, FinishError};
 use crate::base::os::Process;
 use crate::base::place::Place;
+use crate::base::sync;
 use crate::base::trace::Origin;
 use crate::base::unwind;
 use crate::places::World;
@@ -212,7 +213,7 @@ impl<R> fmt::Debug for Job<R> {
 fn run<R>(state: &Signal<State<R>>, frame: &Frame, f: impl FnOnce() -> R) {
     state.with(|state| state.has_started = true);
     // Even `try_finish` unwinds if the closure raises the payload of a halt again.
-    let result = panic::catch_unwind(AssertUnwindSafe(|| try_finish(|_| f())));
+    let result = sync::catch_unwind(AssertUnwindSafe(|| try_finish(|_| f())));
     let mut result = Some(result.unwrap_or_else(|payload| {
         let error = FinishError::new(frame.worker().relay().failures(payload));
         Err(error.unwrap_or_else(|| FinishError::of(Failure::halted(here()))))
@@ -234,7 +235,7 @@ fn discard<R>(result: Option<Result<R, FinishError>>) {
     match result {
         None => {}
         Some(Ok(value)) => {
-            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(value))) {
+            if let Err(payload) = sync::catch_unwind(AssertUnwindSafe(|| drop(value))) {
                 unwind::warn(format_args!(
                     "the value of a detached job panicked in `drop`"
                 ));

@@ -1,6 +1,6 @@
 //! The task's end of a handle.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use super::inputs::Link;
@@ -8,6 +8,7 @@ use crate::api::signal::Signal;
 use crate::api::{Scope, context};
 use crate::base::error::{Failure, FinishError};
 use crate::base::place::Place;
+use crate::base::sync;
 use crate::places::World;
 
 /// What a task and its handle share.
@@ -60,7 +61,7 @@ impl<T> Promise<T> {
             dependant.start();
         }
         let frame = scope.frame();
-        let result = panic::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
+        let result = sync::catch_unwind(AssertUnwindSafe(|| task(scope))).map_err(|payload| {
             let failures = frame.worker().relay().failures(payload);
             let error = FinishError::for_handle(&failures, self.route[0]);
             frame.fail(failures);

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{fmt, iter};
@@ -10,7 +10,7 @@ use std::{fmt, iter};
 use crossbeam_utils::CachePadded;
 
 use crate::api::{Guarded, Scope, context, finish, shelter};
-use crate::base::sync::{AtomicBool, Mutex};
+use crate::base::sync::{self, AtomicBool, Mutex};
 use crate::places::World;
 
 /// A [`finish`] whose tasks, at any place, offer values. Returns them combined with `initial`.
@@ -146,9 +146,9 @@ impl<T> Reducer<'_, T> {
 
     #[inline]
     fn merge(&self, a: T, b: T) -> T {
-        panic::catch_unwind(AssertUnwindSafe(|| (self.combine)(a, b))).unwrap_or_else(|payload| {
+        sync::catch_unwind(AssertUnwindSafe(|| (self.combine)(a, b))).unwrap_or_else(|payload| {
             self.spoiled.store(true, Relaxed);
-            panic::resume_unwind(payload)
+            sync::resume_unwind(payload)
         })
     }
 }

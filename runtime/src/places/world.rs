@@ -29,7 +29,7 @@ pub(crate) struct World {
     /// Whether each rank is dead, if the places are ranks. Set under the transport's lock, and a
     /// thread that hasn't seen it yet is one that the death hasn't reached.
     dead_ranks: Box<[AtomicBool]>,
-    monitor: Arc<Monitor>,
+    pub(crate) monitor: Arc<Monitor>,
     /// The threads of the monitor and of the transport.
     services: Mutex<Vec<JoinHandle<()>>>,
 }

@@ -16,6 +16,8 @@
 pub(crate) mod deque;
 mod inbox;
 mod limit;
+#[cfg(all(test, loom))]
+mod models;
 pub(crate) mod monitor;
 mod pool;
 mod queue;
@@ -27,6 +29,8 @@ pub(crate) use limit::{Limit, Trade};
 pub(crate) use monitor::Monitor;
 pub(crate) use pool::Pool;
 pub(crate) use task::{Arena, Count, Fate, Group, Header, Kind, Rules, Task, TaskId};
+#[cfg(any(loom, shuttle))]
+pub(crate) use tuning::LOOKS_TO_ACT;
 pub(crate) use tuning::POLL;
 pub(crate) use worker::{Deferred, Fork, Frame, Key, Outcome, Receipt, Worker, current};
 

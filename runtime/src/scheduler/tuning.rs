@@ -77,6 +77,11 @@ pub(super) const RATION_MOVING: u32 = 2500;
 /// How many looks a pool stands still at its cap before the user is told: half a second.
 pub(super) const LOOKS_STALLED: u32 = 125;
 
+/// Within so many looks at a runtime in which nothing moves, every rule that can get it moving has
+/// done so. A model checker takes any longer for a deadlock.
+#[cfg(any(loom, shuttle))]
+pub(crate) const LOOKS_TO_ACT: u32 = 2 * LOOKS_LASTING;
+
 /// How many looks the inbox starves before its pool gets another extra turn: 20 ms, and then 1, 2,
 /// 4 and so on seconds, so that a queue of long tasks doesn't get a thread for each.
 pub(super) fn looks_starved(extra_turns: usize) -> u32 {

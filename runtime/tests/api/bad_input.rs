@@ -83,3 +83,15 @@ fn every_use_of_a_place_checks_its_range() {
         assert_eq!(at(P1, here), P1);
     });
 }
+
+#[test]
+#[should_panic(expected = "RUSTFLAGS=\"--cfg loom\" or RUSTFLAGS=\"--cfg shuttle\"")]
+fn a_model_without_an_engine_says_how_to_get_one() {
+    async_finish::check::Model::new().run(|| ());
+}
+
+#[test]
+#[should_panic(expected = "schedules is 0")]
+fn a_model_of_no_schedules_is_refused() {
+    let _ = async_finish::check::Model::new().schedules(0);
+}

@@ -4,7 +4,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up.
-const LAYERS: [&str; 6] = ["base", "scheduler", "places", "api", "cluster", "patterns"];
+const LAYERS: [&str; 7] = [
+    "base",
+    "scheduler",
+    "places",
+    "api",
+    "cluster",
+    "patterns",
+    "check",
+];
 
 /// Each Rust file under `folder`, with its path from `src`, and its text without comments.
 fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
@@ -74,5 +82,30 @@ fn each_layer_keeps_to_its_own_dependencies() {
             !is_pool || !code.contains("rotocol"),
             "{path:?} knows of protocols"
         );
+    }
+}
+
+/// A model checker replaces `base::sync`, and would miss these anywhere else.
+#[test]
+fn time_and_unwinding_go_through_one_door() {
+    let doors = [
+        "base/sync.rs",
+        "base/os",
+        "base/model",
+        "cluster/mpi",
+        "check",
+    ];
+    let calls = [
+        "Instant::now",
+        ".elapsed()",
+        "thread::panicking",
+        "panic::catch_unwind",
+        "panic::resume_unwind",
+    ];
+    for (path, code) in sources(Path::new("")) {
+        let shipped = code.split("#[cfg(test)]").next().unwrap();
+        let is_door = doors.iter().any(|door| path.starts_with(door));
+        let call = calls.iter().find(|call| shipped.contains(**call));
+        assert!(is_door || call.is_none(), "{path:?} has {call:?}");
     }
 }

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Instant;
 use std::{iter, mem};
 
 use super::flow::Sink;
@@ -11,7 +10,7 @@ use super::split::Split;
 use super::stop::Stop;
 use super::tree::Link;
 use crate::api::Scope;
-use crate::base::sync::Mutex;
+use crate::base::sync::{self, Mutex};
 use crate::scheduler::{Fate, Frame};
 
 /// What a loop's pieces share. `P` is the sink's part.
@@ -26,7 +25,7 @@ pub(super) struct Loop<'a, K, P> {
     /// Whether a piece ends its task when an item has blocked, so that its thread can retire.
     pub(super) gives_way: bool,
     /// The pace of the last piece that has ended, or zero. A hint, so it has no ordering, and is hidden
-    /// from the loom models.
+    /// from the models.
     pub(super) pace: AtomicUsize,
     pub(super) result: Mutex<Option<P>>,
 }
@@ -143,7 +142,7 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
         K: Sink<S::Item, Part = P>,
     {
         let (worker, mut laps) = (frame.worker(), frame.worker().start_laps());
-        let mut start = Instant::now();
+        let mut start = sync::now();
         while !piece.span.is_empty() && self.matters(frame, piece.span.start) {
             let length = gait.stride(piece.span.len());
             let next;
@@ -156,7 +155,7 @@ impl<K: Sync, P: Default + Send> Loop<'_, K, P> {
             if piece.span.is_empty() {
                 break;
             }
-            let now = Instant::now();
+            let now = sync::now();
             gait.adjust(length, now - mem::replace(&mut start, now));
             if has_paused {
                 if self.gives_way {

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 
-use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
+use parking_lot::ArcMutexGuard;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,7 @@ use super::{Owner, Team};
 use crate::api::{blocking, here};
 use crate::base::error::FinishError;
 use crate::base::place::Place;
+use crate::base::sync::{RawLock, UserMutex};
 use crate::cluster::desk::{Key, Slot, Stored};
 use crate::cluster::{Body, Fallible, attempt, codec};
 
@@ -152,7 +153,7 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
         let Range { start, end } = layout.range(block);
         let items = owner::value(&slot, || Items {
             start,
-            items: Arc::new(Mutex::new(vec![T::default(); end - start])),
+            items: Arc::new(UserMutex::new(vec![T::default(); end - start])),
         });
         LocalBlock {
             items: items.lock(),
@@ -202,11 +203,11 @@ impl<T: Clone + Default + Serialize + DeserializeOwned + Send + 'static> BlockAr
 /// One place's block.
 struct Items<T> {
     start: usize,
-    items: Arc<Mutex<Vec<T>>>,
+    items: Arc<UserMutex<Vec<T>>>,
 }
 
 impl<T> Items<T> {
-    fn lock(&self) -> ArcMutexGuard<RawMutex, Vec<T>> {
+    fn lock(&self) -> ArcMutexGuard<RawLock, Vec<T>> {
         (self.items.try_lock_arc()).unwrap_or_else(|| blocking(|| self.items.lock_arc()))
     }
 }
@@ -230,7 +231,7 @@ impl<T: Clone + Serialize + Send + 'static> Stored for Items<T> {
 /// assert!(block.iter().all(|&item| item == 7));
 /// ```
 pub struct LocalBlock<T> {
-    items: ArcMutexGuard<RawMutex, Vec<T>>,
+    items: ArcMutexGuard<RawLock, Vec<T>>,
     start: usize,
     layout: Layout,
     slot: Arc<Slot>,

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 use std::mem;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -14,7 +14,7 @@ use super::owner::{self, handle_traits};
 use super::round::{Job, Round};
 use crate::api::{Guarded, Scope, try_finish};
 use crate::base::error::FinishError;
-use crate::base::sync::Mutex;
+use crate::base::sync::{self, Mutex};
 use crate::cluster::desk::{Key, Stored};
 use crate::cluster::{Body, Combine, Fallible, attempt, codec};
 
@@ -136,11 +136,11 @@ impl<C: Combine> Collector<C> {
                 .into_iter()
                 .fold(value, |new, old| C::combine(old, new))
         };
-        match panic::catch_unwind(AssertUnwindSafe(merge)) {
+        match sync::catch_unwind(AssertUnwindSafe(merge)) {
             Ok(value) => offers.values.lock().push(Guarded::new(value)),
             Err(payload) => {
                 offers.spoiled.store(true, Relaxed);
-                panic::resume_unwind(payload)
+                sync::resume_unwind(payload)
             }
         }
     }

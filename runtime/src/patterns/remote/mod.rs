@@ -32,10 +32,9 @@ pub use owner::Owner;
 pub use store::ResilientStore;
 pub use team::{Team, team};
 
-use std::panic;
-
 use crate::api::{context, here};
 use crate::base::error::FinishError;
+use crate::base::sync;
 use crate::cluster::{Members, Settings};
 
 fn alive() -> Members {
@@ -48,7 +47,7 @@ fn with_settings<R>(f: impl FnOnce(&Settings) -> R) -> R {
 
 /// Ends the calling task with these failures.
 fn fail(error: FinishError) -> ! {
-    panic::resume_unwind(Box::new(error))
+    sync::resume_unwind(Box::new(error))
 }
 
 /// Calls `f` with the live places, and again for as long as it fails only because more have died.

@@ -50,7 +50,7 @@ impl Courier {
             if bag.stopped {
                 return;
             }
-            let now = Instant::now();
+            let now = sync::now();
             let due = bag.letters.front().map(|&(due, ..)| due);
             if due.is_some_and(|due| due <= now)
                 && let Some((_, to, letter)) = bag.letters.pop_front()
@@ -78,7 +78,7 @@ impl Transport for Courier {
         }
         let mut bag = self.bag.lock();
         bag.letters
-            .push_back((Instant::now() + self.latency, to, letter));
+            .push_back((sync::now() + self.latency, to, letter));
         if bag.letters.len() == 1 {
             self.unparker.unpark();
         }

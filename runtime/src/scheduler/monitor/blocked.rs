@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::subject::Subject;
 use crate::base::os::Probe;
+use crate::base::sync;
 use crate::scheduler::Monitor;
 use crate::scheduler::tuning::{BUSY_SHARE, LOOKS_ASLEEP, LOOKS_SILENT};
 
@@ -55,7 +56,7 @@ impl History {
         let Some(cpu) = probe.cpu_time() else {
             return Sight::Hidden;
         };
-        let now = Instant::now();
+        let now = sync::now();
         let glance = || probe.is_asleep().map_or(Sight::Hidden, Sight::Asleep);
         let Some((last_cpu, then)) = self.sample.replace((cpu, now)) else {
             self.strikes = 0;

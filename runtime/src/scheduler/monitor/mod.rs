@@ -28,7 +28,7 @@ pub(crate) struct Monitor {
     /// Read by the thread after each park, which `stop`'s unpark orders.
     stopped: AtomicBool,
     /// The looks since a blocked task last ended, or any thread computed, at any place. A hint, so it
-    /// has no ordering, and is hidden from the loom models.
+    /// has no ordering, and is hidden from the models.
     looks_still: AtomicU32,
     unparker: Unparker,
     /// The thread's, until it starts.
@@ -79,23 +79,29 @@ impl Monitor {
     }
 
     fn run(&self, host: &dyn Host, parker: &Parker) {
-        let mut watches: Vec<Watch> = host.pools().map(|_| Watch::default()).collect();
+        let mut watches = Vec::new();
         while !self.stopped.load(Relaxed) {
             if !self.armed.load(Relaxed) {
                 parker.park(None);
                 continue;
             }
-            self.looks_still.fetch_add(1, Relaxed);
-            for (pool, watch) in host.pools().zip(&mut watches) {
-                watch.look(pool);
-            }
-            let next_look = Instant::now() + LOOK;
+            self.look(host, &mut watches);
+            let next_look = sync::now() + LOOK;
             while !parker.park(Some(next_look)) {
                 if self.stopped.load(Relaxed) {
                     return;
                 }
             }
             self.disarm_if_quiet(host, &mut watches);
+        }
+    }
+
+    /// Takes one look at every pool. `watches` is empty before the first.
+    pub(crate) fn look(&self, host: &dyn Host, watches: &mut Vec<Watch>) {
+        self.looks_still.fetch_add(1, Relaxed);
+        watches.resize_with(host.pools().count(), Watch::default);
+        for (pool, watch) in host.pools().zip(watches) {
+            watch.look(pool);
         }
     }
 

@@ -198,7 +198,7 @@ impl Pool {
     }
 
     /// If this is `false`, the next task to be queued will be followed by `notify`.
-    pub(super) fn has_work(&self) -> bool {
+    pub(crate) fn has_work(&self) -> bool {
         if self.has_shared_work() {
             return true;
         }

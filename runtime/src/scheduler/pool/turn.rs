@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::crew::{Call, Crew, State};
 use super::{Pool, SEARCHER};
 use crate::base::os::Probe;
+use crate::base::sync;
 use crate::scheduler::worker::{Key, Seat};
 
 impl Pool {
@@ -65,7 +66,7 @@ impl Pool {
             // A thread that is no spare now never becomes one while it sleeps: threads are
             // only added when none is idle.
             deadline = if is_spare {
-                deadline.or_else(|| Instant::now().checked_add(self.config.keep_alive))
+                deadline.or_else(|| sync::now().checked_add(self.config.keep_alive))
             } else {
                 None
             };

@@ -22,7 +22,7 @@ use crate::scheduler::tuning::NOTE_PERIOD;
 #[repr(C, align(8))]
 pub(crate) struct Group {
     /// One more than the depth, or zero until somebody needs that. Every writer stores the same,
-    /// so it has no ordering, and is hidden from the loom models.
+    /// so it has no ordering, and is hidden from the models.
     level: AtomicU32,
     pub(crate) kind: Kind,
     /// The host's own note on the finish. Zero unless it has one.

@@ -20,7 +20,7 @@ pub(crate) struct Rules {
 }
 
 /// One more than the cancellations in this process so far. It only dates a note, so it is hidden
-/// from the loom models, whose finishes are too shallow to have one.
+/// from the models, to which a stale note is only a longer walk.
 static EPOCH: AtomicU64 = AtomicU64::new(1);
 /// As a note: some finish around the group has been cancelled, which is for good.
 const CANCELLED: u64 = u64::MAX;

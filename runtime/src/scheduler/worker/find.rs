@@ -76,11 +76,11 @@ impl Worker {
         let (pool, due) = (self.pool(), &self.own().mail_due);
         if let Some(due) = due.take() {
             let mut spin = Spin::new(MOST_GATHER);
-            while pool.inbox.is_empty() && Instant::now() < due && spin.pause() {}
+            while pool.inbox.is_empty() && sync::now() < due && spin.pause() {}
         }
         if let more @ 1.. = pool.host().read_mail(pool.place).saturating_sub(1) {
             let time = GATHER.saturating_mul(more.try_into().unwrap_or(u32::MAX));
-            due.set(Some(Instant::now() + time.min(MOST_GATHER)));
+            due.set(Some(sync::now() + time.min(MOST_GATHER)));
         }
     }
 

@@ -6,6 +6,7 @@ use std::panic::{self, AssertUnwindSafe};
 use super::private::Closure;
 use super::{Receipt, Worker};
 use crate::base::error::Failures;
+use crate::base::sync;
 use crate::base::unwind::Payload;
 use crate::scheduler::Limit;
 use crate::scheduler::deque::{MAX_VALUE, Value};
@@ -177,7 +178,7 @@ impl Frame {
     /// Calls a task's code, and records its panic.
     #[inline]
     pub(crate) fn catch(&self, code: impl FnOnce()) {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) {
+        if let Err(payload) = sync::catch_unwind(AssertUnwindSafe(code)) {
             self.fail_with_panic(payload);
         }
     }

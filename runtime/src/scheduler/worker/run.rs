@@ -5,6 +5,7 @@ use std::thread;
 
 use super::find::Claim;
 use super::{Frame, Worker};
+use crate::base::sync;
 use crate::base::unwind::AbortOnUnwind;
 use crate::scheduler::task::{Count, Group};
 
@@ -33,7 +34,7 @@ impl Worker {
         // SAFETY: each way out drains the frame, or has the caller share its tasks and wait.
         let frame = unsafe { Frame::new(self, root, self.deque().top()) };
         self.own().current.set(root);
-        let value = panic::catch_unwind(AssertUnwindSafe(|| body(&frame))).map_err(Err)?;
+        let value = sync::catch_unwind(AssertUnwindSafe(|| body(&frame))).map_err(Err)?;
         if self.is_low_on_stack(root) {
             return Err(Ok(value));
         }

@@ -28,7 +28,7 @@ pub(crate) struct Seat {
     /// Set by the monitor to ask the thread for a sign of life. A hint, so it has no ordering.
     poked: AtomicBool,
     /// The looks that have found the thread blocked since it last ended a task. A hint too, which is
-    /// hidden from the loom models.
+    /// hidden from the models.
     looks_blocked: AtomicU32,
     /// The innermost finish with a limit whose task the thread is in.
     pub(crate) limit: Mutex<Option<Lane>>,

@@ -6,6 +6,8 @@
 use std::mem;
 use std::time::{Duration, Instant};
 
+use crate::base::sync;
+
 use serde::{Deserialize, Serialize};
 
 use super::Bag;
@@ -91,7 +93,7 @@ impl<B: Bag> Depot<B> {
             lifelines: Lifelines::new(member, ring.home, ring.size),
             gifts: Vec::new(),
             account: Account::new(ring, member),
-            next_backup: Instant::now() + BACKUP_PERIOD,
+            next_backup: sync::now() + BACKUP_PERIOD,
             is_backup_due: false,
             deaths,
             is_spoiled: false,
@@ -195,7 +197,7 @@ impl<B: Bag> Depot<B> {
 
     /// Follows the sending of a backup that was begun at `start`.
     pub(super) fn schedule_backup(&mut self, start: Instant) {
-        self.next_backup = start + BACKUP_PERIOD.max(start.elapsed() * BACKUP_SHARE);
+        self.next_backup = start + BACKUP_PERIOD.max((sync::now() - start) * BACKUP_SHARE);
     }
 
     fn split(&mut self) -> Option<B> {

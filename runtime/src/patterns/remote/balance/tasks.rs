@@ -1,15 +1,15 @@
 //! The tasks of a balanced job: its workers, and the messages between its places.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::Bag;
 use super::depot::{Depot, Errands, Message};
 use crate::api::{Scope, here};
-use crate::base::sync::UserMutex;
+use crate::base::sync::{self, UserMutex};
 use crate::cluster::desk::{Key, Slot, Stored};
 use crate::cluster::{Members, RemoteTask};
 use crate::patterns::remote::owner;
@@ -72,10 +72,10 @@ impl Station {
 
     /// Calls `f`, which runs the user's code. If that unwinds, the result is past saving.
     fn guard<B: Bag>(&self, scope: &Scope<'_>, f: impl FnOnce()) {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(f)) {
+        if let Err(payload) = sync::catch_unwind(AssertUnwindSafe(f)) {
             self.depot::<B>(scope.world()).lock().is_spoiled = true;
             scope.cancel();
-            panic::resume_unwind(payload);
+            sync::resume_unwind(payload);
         }
     }
 
@@ -110,7 +110,7 @@ impl Station {
         let (world, pool) = (scope.world(), scope.frame().worker().pool());
         let is_dead = |member| world.is_dead(self.members().place(member));
         let (depot, mut held) = (self.depot::<B>(world), None);
-        let mut start = Instant::now();
+        let mut start = sync::now();
         loop {
             let deaths = if world.is_resilient() {
                 world.deaths.count()
@@ -135,9 +135,9 @@ impl Station {
                 None => return self.queue_worker::<B>(scope, steps),
             };
 
-            let begun = if is_quiet { start } else { Instant::now() };
+            let begun = if is_quiet { start } else { sync::now() };
             let has_more = (0..steps).all(|_| bag.process(&mut output));
-            start = Instant::now();
+            start = sync::now();
             steps = next_steps(steps, start - begun, has_more);
             held = Some((has_more.then_some(bag), output));
 

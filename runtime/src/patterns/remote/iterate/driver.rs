@@ -9,6 +9,7 @@ use super::tasks::batches;
 use super::{Iterate, IterateError, Iterative, Observer, Progress};
 use crate::api::{blocking, context};
 use crate::base::error::{FailureKind, FinishError};
+use crate::base::sync;
 use crate::cluster::{attempt, codec};
 use crate::patterns::remote::checkpoint::{Folder, Header, Identity};
 use crate::patterns::remote::{Owner, alive};
@@ -64,7 +65,7 @@ impl<'a, J: Iterative> Driver<'a, J> {
             observer: options.observer,
             saved: None,
             schedule: Schedule::new(options.every),
-            start: Instant::now(),
+            start: sync::now(),
             has_stepped: false,
         })
     }
@@ -170,9 +171,9 @@ impl<'a, J: Iterative> Driver<'a, J> {
             (self.schedule).estimate(sample[0].len() as f64 * self.blocks as f64);
         }
         if self.is_due() {
-            let start = self.start.elapsed();
+            let start = sync::now() - self.start;
             self.timed(|driver| driver.save(spread))?;
-            (self.schedule).note_saved(self.progress.steps, start, self.start.elapsed());
+            (self.schedule).note_saved(self.progress.steps, start, sync::now() - self.start);
             self.progress.saves += 1;
         }
         Ok(())
@@ -181,14 +182,14 @@ impl<'a, J: Iterative> Driver<'a, J> {
     fn is_due(&self) -> bool {
         let (steps, spent) = (self.progress.steps, self.progress.saving_time);
         (self.folder.is_some() || is_resilient())
-            && self.schedule.is_due(steps, self.start.elapsed(), spent)
+            && self.schedule.is_due(steps, sync::now() - self.start, spent)
     }
 
     /// Calls `f`, whose time counts as saving.
     fn timed<R>(&mut self, f: impl FnOnce(&mut Self) -> R) -> R {
-        let start = Instant::now();
+        let start = sync::now();
         let value = f(self);
-        self.progress.saving_time += start.elapsed();
+        self.progress.saving_time += sync::now() - start;
         value
     }
 

@@ -10,7 +10,7 @@
 
 use std::any::type_name;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 
 use serde::Serialize;
 
@@ -19,6 +19,7 @@ use super::butterfly::{self, Move, Side};
 use crate::api::{context, here};
 use crate::base::error::{Failure, FailureKind, FinishError, message_of};
 use crate::base::place::Place;
+use crate::base::sync;
 use crate::cluster::desk::{self, Collective, Key, Note};
 use crate::cluster::{Body, Fallible, codec};
 use crate::patterns::remote::{owner, with_settings};
@@ -76,14 +77,14 @@ impl Team {
 
     /// Calls `f`, and says farewell if that fails or unwinds.
     fn guard<R>(&mut self, f: impl FnOnce(&mut Self) -> Fallible<R>) -> Fallible<R> {
-        let outcome = panic::catch_unwind(AssertUnwindSafe(|| f(self))).unwrap_or_else(|payload| {
+        let outcome = sync::catch_unwind(AssertUnwindSafe(|| f(self))).unwrap_or_else(|payload| {
             let reason = match (message_of(&*payload), payload.downcast_ref::<FinishError>()) {
                 (Some(message), _) => format!("it panicked: {message}"),
                 (None, Some(error)) => format!("it failed: {error}"),
                 (None, None) => "it panicked".to_owned(),
             };
             self.say_farewell(breach(here(), reason));
-            panic::resume_unwind(payload)
+            sync::resume_unwind(payload)
         });
         outcome.inspect_err(|failure| {
             self.say_farewell(match failure.kind() {

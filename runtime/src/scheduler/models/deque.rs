@@ -7,8 +7,8 @@ use std::sync::Arc;
 use loom::cell::Cell;
 use loom::thread;
 
-use crate::base::os::{self, with_either_fence};
-use crate::explore::{Bound, explore};
+use crate::base::model::explore::{Bound, explore, with_either_fence};
+use crate::base::os;
 use crate::scheduler::deque::{Deque, Fence, Owner, Pop, Status, Value};
 use crate::scheduler::task::{Arena, Count, Group, Header, Task};
 

@@ -1,22 +1,25 @@
 //! Stands in for the operating system, whose answers must be the same in every replay.
 
 use std::cell::{Cell, RefCell};
-use std::io;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
+use std::{io, ptr};
 
-use loom::sync::atomic::fence;
-use loom::thread::{self, ThreadId};
+use super::conditions;
+use super::engine::{self, ThreadId};
 
-use crate::base::sync::sleep;
+#[cfg(feature = "serde")]
+#[path = "../os/lock.rs"]
+mod lock;
+
+#[cfg(feature = "serde")]
+pub(crate) use lock::FileLock;
 
 std::thread_local! {
-    /// A model's threads all run on its test's thread, so they share this.
     static STDERR: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
-    static HAS_PROCESS_FENCE: Cell<bool> = const { Cell::new(true) };
 }
 
-loom::thread_local! {
+engine::plain_thread_local! {
     static STACK_FLOOR: Cell<usize> = Cell::new(0);
 }
 
@@ -36,7 +39,7 @@ impl Process {
     pub(crate) fn abort_if_forked(self) {}
 
     pub(crate) fn generation(self) -> usize {
-        panic!("a model has no global runtime, which would outlive it; use `Runtime::run`")
+        panic!("a model has no global runtime; build a `Runtime` in it, and use `Runtime::run`")
     }
 
     /// # Safety
@@ -45,49 +48,42 @@ impl Process {
     pub(crate) unsafe fn watch_forks(_in_child: extern "C" fn()) {}
 }
 
-/// Sees a thread that uses no CPU time, and is asleep while it is parked.
+/// Sees what the engine knows of a thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Probe(ThreadId);
 
 impl Probe {
     pub(crate) fn current() -> Option<Self> {
-        Some(Self(thread::current().id()))
+        Some(Self(engine::current().id()))
     }
 
     pub(crate) fn cpu_time(self) -> Option<Duration> {
-        Some(Duration::ZERO)
+        Some(engine::cpu_time(self.0))
     }
 
     pub(crate) fn is_asleep(self) -> Option<bool> {
-        Some(sleep::is_asleep(self.0))
+        Some(engine::is_asleep(self.0))
     }
 }
 
 pub(crate) fn allow_process_fence() -> bool {
-    HAS_PROCESS_FENCE.get()
+    conditions().has_process_fence
 }
 
 /// Pairs with the stand-in for the compiler fence.
 pub(crate) fn fence_process() -> bool {
     assert!(allow_process_fence());
-    fence(SeqCst);
+    engine::fence(SeqCst);
     true
-}
-
-/// Calls `test` on a system with the process-wide fence, and on one without.
-pub(crate) fn with_either_fence(test: impl Fn()) {
-    test();
-    HAS_PROCESS_FENCE.set(false);
-    test();
-    HAS_PROCESS_FENCE.set(true);
 }
 
 pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
 
+/// The fewest on which a runtime's defaults run two tasks at once.
 pub(crate) fn usable_cpus() -> usize {
-    1
+    2
 }
 
 pub(crate) fn pin_to(_cpus: &[usize]) -> io::Result<()> {
@@ -98,8 +94,15 @@ pub(crate) fn stack_floor(_assumed_size: usize, _needed: usize) -> usize {
     STACK_FLOOR.with(Cell::get)
 }
 
+/// Notes that a new thread has `size` bytes of stack.
+pub(super) fn mark_stack(size: usize) {
+    let here = ptr::from_ref(&size).addr();
+    STACK_FLOOR.with(|floor| floor.set(here.saturating_sub(size / 2)));
+}
+
 /// Makes the calling thread low on stack, from its next outermost finish on.
-pub(crate) fn use_up_stack() {
+#[cfg(loom)]
+pub fn use_up_stack() {
     STACK_FLOOR.with(|floor| floor.set(usize::MAX));
 }
 
@@ -112,6 +115,6 @@ pub(crate) fn write_stderr(text: &str) {
 }
 
 /// What the runtime has written since the last call.
-pub(crate) fn take_stderr() -> Vec<String> {
+pub fn take_stderr() -> Vec<String> {
     STDERR.take()
 }

@@ -1,4 +1,8 @@
-//! Runs a model in every interleaving within its bound, and says how many there were.
+//! Runs one of the runtime's own models in every interleaving within its bound, and says how many
+//! there were.
+//!
+//! Unlike a user's, it has no supervisor. So it has a thread more, no timer covers for a lost wake-up,
+//! and loom reports a deadlock as soon as all threads sleep.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -7,26 +11,27 @@ use std::sync::{Arc, Mutex, Once};
 use std::time::Instant;
 use std::{env, panic, process, thread};
 
-use crate::base::os;
-use crate::base::sync::{self, sleep};
+use super::{Conditions, engine, os, sleep};
 
 /// The longest interleaving, in operations. One that is longer fails, as a livelock.
 const MAX_BRANCHES: usize = 5_000;
 
 /// How often a thread that could go on may be preempted in one interleaving, by tier.
 #[derive(Clone, Copy)]
-pub(crate) struct Bound {
+pub struct Bound {
     quick: Option<usize>,
     full: Option<usize>,
 }
 
 impl Bound {
-    pub(crate) const NONE: Self = Self {
+    /// No bound in either tier.
+    pub const NONE: Self = Self {
         quick: None,
         full: None,
     };
 
-    pub(crate) const fn tiers(quick: usize, full: usize) -> Self {
+    /// A bound for each tier.
+    pub const fn tiers(quick: usize, full: usize) -> Self {
         Self {
             quick: Some(quick),
             full: Some(full),
@@ -34,7 +39,7 @@ impl Bound {
     }
 
     /// No bound in the full tier.
-    pub(crate) const fn quick(quick: usize) -> Self {
+    pub const fn quick(quick: usize) -> Self {
         Self {
             quick: Some(quick),
             full: None,
@@ -54,20 +59,24 @@ impl Bound {
 std::thread_local! {
     /// The number of the interleaving that this thread is running, or zero outside a model.
     static INTERLEAVING: Cell<u64> = const { Cell::new(0) };
+    static HAS_PROCESS_FENCE: Cell<bool> = const { Cell::new(true) };
+}
+
+/// Calls `test` on a system with the process-wide fence, and on one without.
+pub fn with_either_fence(test: impl Fn()) {
+    test();
+    HAS_PROCESS_FENCE.set(false);
+    test();
+    HAS_PROCESS_FENCE.set(true);
 }
 
 /// Explores `model`, and returns all the outcomes that it had. A test that compares those with
 /// the ones it expects shows that its race is really run.
-pub(crate) fn explore<T: Ord + Send + 'static>(
+pub fn explore<T: Ord + Send + 'static>(
     bound: Bound,
     model: impl Fn() -> T + Send + Sync + 'static,
 ) -> Vec<T> {
-    let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = bound.in_this_tier();
-    builder.max_branches = MAX_BRANCHES;
-    // loom takes these from the environment, and a search that they cut short passes.
-    builder.max_duration = None;
-    builder.max_permutations = None;
+    let builder = engine::search(bound.in_this_tier(), MAX_BRANCHES);
     exit_on_panic_in_model();
 
     let start = Instant::now();
@@ -75,9 +84,12 @@ pub(crate) fn explore<T: Ord + Send + 'static>(
     let seen = Arc::clone(&outcomes);
     builder.check(move || {
         INTERLEAVING.set(INTERLEAVING.get() + 1);
-        sleep::reset();
-        sync::refuse_threads(false);
-        let outcome = model();
+        super::begin(Conditions {
+            has_process_fence: HAS_PROCESS_FENCE.get(),
+            is_supervised: false,
+            ..Conditions::PLAIN
+        });
+        let outcome = engine::on_stack(super::CALLER_STACK, &model);
         assert_eq!(os::take_stderr(), [""; 0], "the runtime warned");
         seen.lock().unwrap().insert(outcome);
     });
@@ -95,18 +107,18 @@ pub(crate) fn explore<T: Ord + Send + 'static>(
 }
 
 /// Runs what follows in one interleaving only, up to [`start_race`].
-pub(crate) fn set_up() {
-    loom::stop_exploring();
+pub fn set_up() {
+    engine::stop_exploring();
 }
 
 /// Waits until all other threads are asleep, and explores from there. Any thread may call it.
-pub(crate) fn start_race() {
+pub fn start_race() {
     sleep::until_quiet();
-    loom::explore();
+    engine::resume_exploring();
 }
 
 /// Waits until all other threads are asleep, and runs the rest in one interleaving only.
-pub(crate) fn end_race() {
+pub fn end_race() {
     sleep::until_quiet();
     loom::skip_branch();
 }
@@ -131,7 +143,7 @@ fn exit_on_panic_in_model() {
 fn model_name() -> String {
     let test = thread::current();
     let name = test.name().unwrap_or("?").replace("models::", "");
-    name + if os::allow_process_fence() {
+    name + if HAS_PROCESS_FENCE.get() {
         ""
     } else {
         "/fallback"

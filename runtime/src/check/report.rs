@@ -1,0 +1,171 @@
+//! Running a search on a thread of its own, and telling the user how it ended.
+
+use std::cell::{Cell, RefCell};
+use std::io::{self, Write};
+use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
+use std::sync::{Once, mpsc};
+use std::time::Instant;
+use std::{env, thread};
+
+use super::Model;
+use super::engine::{self, Schedule};
+use super::stage::{self, Program};
+use crate::base::error;
+use crate::base::model::{os, unwinding};
+
+const REPLAY: &str = "ASYNC_FINISH_REPLAY";
+/// How many of a schedule's events a failure shows.
+const MOST_EVENTS: usize = 20;
+
+pub(super) struct Failure {
+    message: String,
+    /// How many schedules had begun.
+    count: u64,
+    schedule: Option<Schedule>,
+    events: Vec<String>,
+}
+
+/// What a search has come to.
+#[derive(Default)]
+struct Log {
+    count: u64,
+    schedule: Option<Schedule>,
+    /// The deaths and panics of this schedule.
+    events: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    /// A program may well panic in every schedule, so only a failure's panics are shown.
+    Search,
+    Replay,
+}
+
+std::thread_local! {
+    static LOG: RefCell<Log> = RefCell::default();
+    /// Set from a search's first schedule on.
+    static MODE: Cell<Option<Mode>> = const { Cell::new(None) };
+}
+
+#[track_caller]
+pub(super) fn check(model: Model, program: Program) {
+    let token = env::var_os(REPLAY).unwrap_or_default();
+    let token = token.to_string_lossy().trim().to_owned();
+    let (start, test) = (Instant::now(), test_name());
+    let (searched, replayed) = (Program::clone(&program), token.clone());
+    let outcome = match token.is_empty() {
+        true => apart(move || engine::search(model, &searched)),
+        false => match engine::parse(&token) {
+            Ok(replay) => apart(move || {
+                MODE.set(Some(Mode::Replay));
+                engine::replay(model, &searched, replay);
+            }),
+            Err(problem) => panic!("{REPLAY} is {replayed:?}, but {problem}"),
+        },
+    };
+    match outcome {
+        Ok(count) => {
+            let scope = match token.is_empty() {
+                true => engine::describe(model, count),
+                false => format!("only the one schedule that {REPLAY} names"),
+            };
+            let seconds = start.elapsed().as_secs_f64();
+            // Unlike `eprintln!`, this is not captured by the test harness.
+            let line = format!("async-finish: {test} passed {scope}, in {seconds:.1} s\n");
+            let _ = io::stderr().write_all(line.as_bytes());
+        }
+        Err(failure) => {
+            let save = || engine::save(model, &program, failure.schedule.clone()?);
+            let token = Some(token).filter(|token| !token.is_empty()).or_else(save);
+            panic!("{}", failure.text(token.as_deref()));
+        }
+    }
+}
+
+pub(super) fn test_name() -> String {
+    thread::current().name().unwrap_or("a model").to_owned()
+}
+
+/// Runs `search` on a real thread that a failure can stop for good. Returns the number of schedules.
+pub(super) fn apart(search: impl FnOnce() + Send + 'static) -> Result<u64, Failure> {
+    let (sender, outcome) = mpsc::channel();
+    let main = move || {
+        let failures = sender.clone();
+        unwinding::report_to(move |message| _ = failures.send(Err(Failure::new(message))));
+        let result = panic::catch_unwind(AssertUnwindSafe(search));
+        MODE.set(None);
+        let _ = sender.send(match result {
+            Ok(()) => Ok(LOG.take().count),
+            Err(payload) => Err(Failure::new(stage::describe(&*payload))),
+        });
+    };
+    let started = thread::Builder::new().name(test_name()).spawn(main);
+    started.expect("the system has a thread for the search");
+    outcome.recv().expect("a search says how it ended")
+}
+
+/// Called by a schedule's first thread.
+pub(super) fn begin(schedule: Schedule) {
+    // shuttle has set its own hook by now, and that too is silenced.
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let outer = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            let mode = MODE.get();
+            if mode.is_some() {
+                note_panic(info);
+            }
+            if mode != Some(Mode::Search) {
+                outer(info);
+            }
+        }));
+    });
+    MODE.set(MODE.get().or(Some(Mode::Search)));
+    LOG.with_borrow_mut(|log| {
+        log.count += 1;
+        log.schedule = Some(schedule);
+        log.events.clear();
+    });
+}
+
+fn note_panic(info: &PanicHookInfo<'_>) {
+    if let Some((message, at)) = error::message_of(info.payload()).zip(info.location()) {
+        note(format!("a panic at {at}: {message}"));
+    }
+    if engine::is_in_thread(info) {
+        unwinding::note_panic(info.payload());
+    }
+}
+
+/// Notes an event of the schedule.
+pub(super) fn note(event: String) {
+    LOG.with_borrow_mut(|log| log.events.push(event));
+}
+
+impl Failure {
+    fn new(message: String) -> Self {
+        let mut log = LOG.take();
+        log.events.extend(os::take_stderr());
+        Self {
+            message: engine::explain(message),
+            count: log.count,
+            schedule: log.schedule,
+            events: log.events,
+        }
+    }
+
+    fn text(&self, token: Option<&str>) -> String {
+        let (message, engine, count) = (self.message.trim_end(), engine::NAME, self.count);
+        let mut text = format!("{message}\n\nThat was schedule {count} under {engine}.");
+        for event in self.events.iter().take(MOST_EVENTS) {
+            text += &format!("\n  - {}", event.lines().next().unwrap_or_default());
+        }
+        if let more @ 1.. = self.events.len().saturating_sub(MOST_EVENTS) {
+            text += &format!("\n  - and {more} more");
+        }
+        text + &match token {
+            Some(token) => format!("\nTo replay it, run this test alone with {REPLAY}='{token}'"),
+            None => "\nTo replay it, run this test again.".to_owned(),
+        }
+    }
+}
