@@ -18,6 +18,9 @@ use crate::places::{Stats, World};
 /// Many threads may use one runtime at once. A program that needs just one can use the global
 /// runtime instead, which starts by itself.
 ///
+/// On Windows, no thread can start or exit while another holds the loader lock, as a thread-local's
+/// destructor may. A drop there waits for nothing, and the threads exit after the last job.
+///
 /// # Examples
 ///
 /// ```
@@ -145,8 +148,8 @@ impl Runtime {
 impl Drop for Runtime {
     fn drop(&mut self) {
         let world = &self.world;
-        if !world.process.is_current() {
-            // A forked child has no threads to join, and a copy of their state at any moment.
+        if !world.process.is_current() || os::is_process_ending() {
+            // The threads are gone, and left their state as it was at some arbitrary moment.
             return mem::forget(Arc::clone(world));
         }
         if !world.jobs.close() {

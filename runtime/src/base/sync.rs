@@ -195,9 +195,9 @@ pub(crate) fn is_current(thread: &JoinHandle<()>) -> bool {
     thread.inner.thread().id() == thread::current().id()
 }
 
-/// Waits for a thread to exit, unless it is the calling thread.
+/// Waits for a thread to exit, unless it is the calling thread or cannot exit before that returns.
 pub(crate) fn join(thread: JoinHandle<()>) {
-    if !is_current(&thread) {
+    if !is_current(&thread) && !os::holds_loader_lock() {
         // The runtime's threads abort rather than unwind, so there is no panic to pass on.
         let _ = thread.inner.join();
     }

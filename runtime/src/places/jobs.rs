@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::{World, driver};
+use crate::base::os;
 use crate::base::place::Place;
 use crate::base::sync::{Mutex, Parker, Unparker};
 use crate::scheduler::{Frame, Host, Pool, Receipt};
@@ -92,12 +93,12 @@ impl World {
         self.config.rank.unwrap_or(Place::new(0))
     }
 
-    /// Has the last job shut the runtime down, if any is open and the caller is one of its threads,
-    /// which cannot wait for them. Returns whether that is so.
+    /// Has the last job shut the runtime down, if any is open and the caller cannot wait for them:
+    /// it is one of the runtime's threads, or keeps those from starting. Returns whether that is so.
     pub(crate) fn leave_shut_down_to_jobs(&self) -> bool {
-        let is_own = self.pools().any(Pool::owns_caller);
+        let cannot_wait = self.pools().any(Pool::owns_caller) || os::holds_loader_lock();
         let mut state = self.jobs.0.lock();
-        state.is_abandoned = is_own && state.open > 0;
+        state.is_abandoned = cannot_wait && state.open > 0;
         state.is_abandoned
     }
 }

@@ -2,12 +2,12 @@
 
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex, mpsc};
-use std::thread;
 use std::time::Duration;
+use std::{process, thread};
 
 use async_finish::{Runtime, at, finish, here, places, try_at};
 
-use crate::common::process::isolated;
+use crate::common::process::{isolated, subprocess};
 use crate::common::sync::{Counter, Gate, OnDrop, burst, counters};
 use crate::common::*;
 
@@ -37,6 +37,7 @@ fn dropping_a_runtime_joins_its_workers_and_spares() {
     assert_eq!(exited.get(), 6);
 }
 
+#[cfg_attr(windows, ignore = "the loader lock admits one destructor at a time")]
 #[test]
 fn dropping_a_runtime_joins_spares_that_are_still_exiting() {
     with_deadline(|| {
@@ -172,6 +173,7 @@ fn a_panic_out_of_run_restores_the_callers_runtime() {
     });
 }
 
+#[cfg_attr(windows, ignore = "no thread starts under the loader lock")]
 #[test]
 fn thread_local_destructors_may_use_runtimes() {
     isolated(|| {
@@ -202,6 +204,52 @@ fn thread_local_destructors_may_use_runtimes() {
         run(pool(2, 1), |_| at(P1, register));
         assert_eq!(Vec::from_iter(results.try_iter()), [[55; 3]; 3]);
     });
+}
+
+#[test]
+fn a_thread_local_may_own_a_runtime() {
+    isolated(|| {
+        for has_job in [false, true] {
+            let (sender, events) = mpsc::channel();
+            let owner = thread::spawn(move || {
+                let (exits, dropping) = (sender.clone(), Arc::new(Gate::default()));
+                let builder = pool(2, 1).on_thread_exit(move |_| exits.send("exit").unwrap());
+                let runtime = builder.build().unwrap();
+                let gate = Arc::clone(&dropping);
+                if has_job {
+                    // It needs new threads, once the destructor has begun.
+                    drop(runtime.submit(move || {
+                        gate.wait();
+                        burst(P1, 3, || ());
+                        sender.send("job").unwrap();
+                    }));
+                }
+                at_thread_exit(move || {
+                    dropping.open();
+                    drop(runtime);
+                });
+            });
+            owner.join().unwrap();
+            // The channel closes when the last of the runtime's threads lets go of the hook.
+            let events = Vec::from_iter(events);
+            assert_eq!(events.contains(&"job"), has_job);
+            assert!(events.ends_with(&["exit"; 2]), "{events:?}");
+        }
+    });
+}
+
+/// Windows kills the other threads first, and then runs the destructors of the one that exits.
+#[test]
+fn a_process_may_exit_while_a_thread_local_owns_a_runtime() {
+    let program = || {
+        let runtime = pool(2, 1).build().unwrap();
+        assert_eq!(runtime.run(|| at(P1, here)), P1);
+        at_thread_exit(move || drop(runtime));
+        process::exit(7);
+    };
+    // The child's own deadline may be killed with its thread.
+    let outcome = with_deadline(move || subprocess(&[], program));
+    assert_eq!((outcome.status.code(), &*outcome.stderr), (Some(7), ""));
 }
 
 /// Guarantee 7.
