@@ -81,7 +81,7 @@ pub(crate) fn thread_locals_size() -> usize {
     0
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(miri)))]
 fn bounds() -> Option<Range<usize>> {
     let mut attributes = std::mem::MaybeUninit::uninit();
     let (mut low, mut size) = (ptr::null_mut(), 0);
@@ -95,10 +95,75 @@ fn bounds() -> Option<Range<usize>> {
     let status = unsafe { libc::pthread_attr_getstack(attributes.as_ptr(), &mut low, &mut size) };
     // SAFETY: `attributes` is initialised, and not used again.
     unsafe { libc::pthread_attr_destroy(attributes.as_mut_ptr()) };
-    (status == 0).then(|| low.addr()..low.addr() + size)
+    let stack = (status == 0).then(|| low.addr()..low.addr() + size)?;
+    match cfg!(target_env = "gnu") {
+        true => Some(stack),
+        false => Some(with_room_to_grow(stack)),
+    }
 }
 
-#[cfg(not(target_os = "linux"))]
+/// Extends the main thread's stack towards its limit. musl reports only what is mapped so far,
+/// which at first is about 128 KiB.
+#[cfg(all(target_os = "linux", not(miri)))]
+fn with_room_to_grow(stack: Range<usize>) -> Range<usize> {
+    const LARGEST_PAGE: usize = 64 << 10;
+
+    // The kernel puts these bytes just above the main thread's first frame. The thread's id would
+    // not tell: a forked child's is the process's, whichever stack it is on.
+    // SAFETY: the call takes no pointer.
+    let main_top = unsafe { libc::getauxval(libc::AT_RANDOM) } as usize;
+    if stack.end.abs_diff(main_top) > LARGEST_PAGE {
+        return stack;
+    }
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
+    // SAFETY: the output is a local. After an error it is still zero, which adds no room.
+    unsafe { libc::getrlimit(libc::RLIMIT_STACK, &mut limit) };
+    let limit = limit.rlim_cur.min(MAX_BUDGET as _) as usize;
+    // The arguments and the environment may have taken a quarter.
+    stack.start.min(stack.end.saturating_sub(limit / 4 * 3))..stack.end
+}
+
+#[cfg(not(all(target_os = "linux", not(miri))))]
 fn bounds() -> Option<Range<usize>> {
     None
+}
+
+#[cfg(all(test, target_os = "linux", not(miri)))]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    /// The words after `label`, on its line of a file.
+    fn words_after(label: &str, path: &str) -> Vec<String> {
+        let text = fs::read_to_string(path).unwrap();
+        let (_, rest) = text.rsplit_once(label).unwrap();
+        let line = rest.lines().next().unwrap();
+        line.split_whitespace().map(str::to_owned).collect()
+    }
+
+    #[test]
+    fn the_main_threads_stack_has_most_of_its_limit() {
+        // The 28th field is where the stack starts, and the name is the 2nd.
+        let top: usize = words_after(")", "/proc/self/stat")[25].parse().unwrap();
+        let limit = &words_after("Max stack size", "/proc/self/limits")[0];
+        let limit = limit.parse().unwrap_or(usize::MAX).min(MAX_BUDGET);
+
+        let stack = with_room_to_grow(top - 4096..top);
+        assert_eq!(stack.end, top);
+        assert!((limit / 2..limit).contains(&stack.len()), "{stack:x?}");
+    }
+
+    #[test]
+    fn another_threads_stack_cannot_grow() {
+        let ask = || {
+            let stack = bounds().unwrap();
+            assert_eq!(with_room_to_grow(stack.clone()), stack);
+        };
+        let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(ask);
+        thread.unwrap().join().unwrap();
+    }
 }
