@@ -21,7 +21,7 @@ pub(crate) fn usable_cpus() -> usize {
 }
 
 /// The CPUs that the calling thread may use, in order.
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(miri)))]
 pub(crate) fn allowed_cpus() -> Vec<usize> {
     let mut set = empty_set();
     // SAFETY: `set` is as large as the call is told.
@@ -34,7 +34,7 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
 }
 
 /// Confines the calling thread to some of the CPUs that `allowed_cpus` gave.
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(miri)))]
 pub(crate) fn pin_to(cpus: &[usize]) -> std::io::Result<()> {
     let mut set = empty_set();
     for &cpu in cpus {
@@ -48,18 +48,18 @@ pub(crate) fn pin_to(cpus: &[usize]) -> std::io::Result<()> {
     }
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(miri)))]
 fn empty_set() -> libc::cpu_set_t {
     // SAFETY: a set is an array of integers, and all zeros is the empty one.
     unsafe { std::mem::zeroed() }
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(all(target_os = "linux", not(miri))))]
 pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(all(target_os = "linux", not(miri))))]
 pub(crate) fn pin_to(_: &[usize]) -> std::io::Result<()> {
     Err(std::io::ErrorKind::Unsupported.into())
 }

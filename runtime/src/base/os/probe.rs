@@ -2,7 +2,7 @@
 
 pub(crate) use imp::Probe;
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(miri)))]
 mod imp {
     use std::cell::Cell;
     use std::fs;
@@ -64,7 +64,7 @@ mod imp {
     }
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(all(target_os = "linux", not(miri))))]
 mod imp {
     use std::time::Duration;
 

@@ -43,7 +43,7 @@ impl Process {
     /// # Safety
     ///
     /// `in_child` does only what is allowed between `fork` and `exec`, and may be called twice.
-    #[cfg(unix)]
+    #[cfg(all(unix, not(target_os = "emscripten"), not(miri)))]
     pub(crate) unsafe fn watch_forks(in_child: extern "C" fn()) {
         use std::sync::atomic::AtomicBool;
         use std::sync::atomic::Ordering::SeqCst;
@@ -62,9 +62,11 @@ impl Process {
         }
     }
 
+    /// There is no `fork` here.
+    ///
     /// # Safety
     ///
     /// As on Unix.
-    #[cfg(not(unix))]
+    #[cfg(not(all(unix, not(target_os = "emscripten"), not(miri))))]
     pub(crate) unsafe fn watch_forks(_: extern "C" fn()) {}
 }

@@ -14,7 +14,7 @@ pub(crate) fn post_to_stderr(text: String) {
     _ = printer.spawn(move || write_stderr(&text));
 }
 
-#[cfg(unix)]
+#[cfg(all(unix, not(miri)))]
 mod imp {
     use std::io;
 
@@ -43,7 +43,7 @@ mod imp {
     }
 }
 
-#[cfg(not(unix))]
+#[cfg(not(all(unix, not(miri))))]
 mod imp {
     use std::io::{self, Write};
 
