@@ -1,5 +1,7 @@
 //! The runtime beside the user's hooks, stderr, stacks and CPUs.
 
+#![cfg_attr(not(unix), allow(unused, reason = "the tests of stderr need Unix"))]
+
 use std::hint::black_box;
 use std::sync::{Arc, Barrier, Mutex};
 use std::{io, thread};

@@ -36,7 +36,8 @@ pub fn is_full_tier() -> bool {
 
 /// How long a test may take before it counts as hung.
 fn deadline() -> Duration {
-    Duration::from_secs(if is_full_tier() { 1200 } else { 100 })
+    let is_slow = is_full_tier() || cfg!(miri);
+    Duration::from_secs(if is_slow { 1200 } else { 100 })
 }
 
 pub fn test_name() -> String {

@@ -1,5 +1,7 @@
 //! Checkpoints on disk: resuming from them, and all that can be wrong with one.
 
+#![cfg_attr(not(unix), allow(unused_imports, reason = "some tests need Unix"))]
+
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::{fs, iter};

@@ -13,6 +13,7 @@ mod data;
 mod functions;
 mod in_process;
 mod iterate;
+#[cfg(unix)]
 mod launching;
 mod rounds;
 mod rules;
