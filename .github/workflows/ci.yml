@@ -30,12 +30,53 @@ jobs:
       - run: apt-get install -y -qq --no-install-recommends mpich libmpich-dev libclang-dev
       - run: scripts/test-mpi --mpich
 
+  platforms:
+    name: ${{ matrix.target }}
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu }
+          - { runner: ubuntu-latest, target: x86_64-unknown-linux-musl }
+          - { runner: macos-latest, target: aarch64-apple-darwin }
+          - { runner: windows-latest, target: x86_64-pc-windows-msvc }
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup target add ${{ matrix.target }}
+      - run: >-
+          cargo test --locked --no-fail-fast --target ${{ matrix.target }}
+          -p async-finish --features serde,tracing
+      - run: cargo build --locked --target ${{ matrix.target }} -p examples
+
+  emscripten:
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup target add wasm32-unknown-emscripten
+      - run: cargo check --locked --target wasm32-unknown-emscripten -p async-finish
+
   minimum-rust:
     runs-on: ubuntu-latest
+    timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.88 --profile minimal
       - run: cargo +1.88 check --locked -p finish-protocols -p async-finish --features rayon,serde,tracing
+      - run: cargo +1.88 test --locked -p async-finish --features serde,tracing
+
+  miri:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    env:
+      # Each seed is another schedule.
+      MIRIFLAGS: -Zmiri-many-seeds=0..4
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install nightly --profile minimal --component miri,rust-src
+      - run: cargo +nightly miri test --locked -p async-finish --test miri
 
   verify:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
