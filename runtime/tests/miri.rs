@@ -3,6 +3,8 @@
 //! Their values own memory, so that Miri sees one that is dropped twice or never. None uses the
 //! global runtime, whose threads would outlive it.
 
+#![allow(clippy::vec_box, reason = "each element must own memory")]
+
 mod common;
 
 use std::cmp::Reverse;

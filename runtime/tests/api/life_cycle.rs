@@ -244,12 +244,19 @@ fn a_process_may_exit_while_a_thread_local_owns_a_runtime() {
     let program = || {
         let runtime = pool(2, 1).build().unwrap();
         assert_eq!(runtime.run(|| at(P1, here)), P1);
-        at_thread_exit(move || drop(runtime));
+        at_thread_exit(move || {
+            drop(runtime);
+            print!("dropped");
+        });
         process::exit(7);
     };
     // The child's own deadline may be killed with its thread.
     let outcome = with_deadline(move || subprocess(&[], program));
     assert_eq!((outcome.status.code(), &*outcome.stderr), (Some(7), ""));
+    // Not every system runs destructors at `exit`.
+    if cfg!(all(target_os = "linux", target_env = "gnu")) {
+        assert_eq!(outcome.stdout, "dropped");
+    }
 }
 
 /// Guarantee 7.

@@ -55,6 +55,7 @@ fn assert_at_most(gauge: &Gauge, most: usize) {
     assert!(gauge.peak() <= most, "{} at once", gauge.peak());
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux shows who sleeps")]
 #[test]
 fn slow_requests_draw_twice_the_workers_in_every_shape() {
     for (name, shape) in SHAPES {
@@ -104,6 +105,7 @@ fn a_bounded_channel_holds_producers_back() {
     });
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux shows who sleeps")]
 #[test]
 fn a_start_up_that_computes_at_one_place_draws_no_crowd_at_any() {
     run(pool(2, 2), |_| {
@@ -152,6 +154,7 @@ fn a_task_that_stays_blocked_draws_no_crowd_to_a_slow_loop() {
     });
 }
 
+#[cfg_attr(not(target_os = "linux"), ignore = "only Linux shows who sleeps")]
 #[test]
 fn eager_stand_ins_replace_every_blocked_thread() {
     run(pool(1, 4).eager_stand_ins(true), |_| {
