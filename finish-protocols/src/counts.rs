@@ -116,7 +116,11 @@ impl<K: Copy + Ord + serde::Serialize> serde::Serialize for Counts<K> {
 impl<'de, K: Copy + Ord + serde::Deserialize<'de>> serde::Deserialize<'de> for Counts<K> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut counts = Self::new();
-        for (key, count) in Vec::deserialize(deserializer)? {
+        let entries = Vec::<(K, i64)>::deserialize(deserializer)?;
+        if !entries.is_sorted_by(|a, b| a.0 < b.0) {
+            return Err(serde::de::Error::custom("counts that are out of order"));
+        }
+        for (key, count) in entries {
             counts.add(key, count);
         }
         Ok(counts)
