@@ -1,7 +1,7 @@
 //! Vectors of plain numbers, which travel as they lie in memory rather than through serde.
 
-#[cfg(feature = "mpi")]
-use std::ptr;
+#[cfg(any(feature = "mpi", test))]
+use std::{collections::TryReserveError, ptr};
 
 use bytemuck::allocation::{cast_vec, pod_collect_to_vec};
 use serde::de::Error;
@@ -98,7 +98,7 @@ impl Block {
 }
 
 /// Evaluates `$body` with `$numbers` bound to the block's vector, whatever its width.
-#[cfg(feature = "mpi")]
+#[cfg(any(feature = "mpi", test))]
 macro_rules! with_numbers {
     ($block:expr, $numbers:ident => $body:expr) => {
         match $block {
@@ -111,13 +111,17 @@ macro_rules! with_numbers {
 }
 
 /// Filling a block in place.
-#[cfg(feature = "mpi")]
+#[cfg(any(feature = "mpi", test))]
 impl Block {
-    /// An empty block with room for `size` bytes. The width is one that a block can have.
-    pub(crate) fn with_room(width: u8, size: usize) -> Self {
-        let mut block = Self::from_bytes(width, &[]).expect("the width is a block's");
-        with_numbers!(&mut block, numbers => numbers.reserve_exact(size.div_ceil(width.into())));
-        block
+    /// Returns `None` if no block has that width.
+    pub(crate) fn empty(width: u8) -> Option<Self> {
+        Self::from_bytes(width, &[])
+    }
+
+    /// Makes the room at least `size` bytes.
+    pub(crate) fn try_reserve(&mut self, size: usize) -> Result<(), TryReserveError> {
+        let count = size.div_ceil(self.width().into());
+        with_numbers!(self, numbers => numbers.try_reserve_exact(count))
     }
 
     /// The memory after the numbers. Moving the block leaves it where it is.

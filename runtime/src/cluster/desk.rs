@@ -60,7 +60,7 @@ pub(crate) struct Collective {
 }
 
 /// What one member of a team tells another. It is no task, and no finish waits for it.
-#[cfg_attr(feature = "mpi", derive(Serialize, Deserialize))]
+#[cfg_attr(any(feature = "mpi", test), derive(Serialize, Deserialize))]
 pub(crate) enum Note {
     Part(Collective, Body),
     /// No more will come, for this reason.

@@ -9,6 +9,8 @@ pub(crate) mod codec;
 pub(crate) mod desk;
 mod dispatch;
 mod function;
+#[cfg(test)]
+pub(crate) mod fuzz;
 mod launch;
 mod launcher;
 mod mark;
@@ -17,6 +19,18 @@ mod members;
 mod mpi;
 mod registry;
 mod settings;
+#[cfg(any(feature = "mpi", test))]
+#[cfg_attr(
+    not(feature = "mpi"),
+    allow(dead_code, reason = "a part serves only MPI")
+)]
+mod traveller;
+#[cfg(any(feature = "mpi", test))]
+#[cfg_attr(
+    not(feature = "mpi"),
+    allow(dead_code, unused_imports, reason = "as above")
+)]
+mod wire;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -2,58 +2,27 @@
 
 use std::any::Any;
 use std::cell::RefCell;
-use std::mem;
-use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 
 use finish_protocols::Protocol;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Cluster, Ticket};
+#[cfg(feature = "mpi")]
+use super::mpi::abroad::run_for_answer;
+use super::wire::Ticket;
+use super::{Body, Encoded, Request};
 use crate::api::Scope;
-use crate::base::error::{Failure, Failures, FinishError};
-use crate::base::place::Place;
-use crate::cluster::{Body, Encoded, Fallible, Reply, Request};
-use crate::places::driver::{self, Notice, Terms};
+use crate::places::driver::{Notice, Terms};
 use crate::places::transport::{Cargo, Label, Packed, Parcel};
 use crate::scheduler::{Fate, Frame, Group, Header, Task};
-
-/// Sends the task that `fill` writes to a place that `must_send_to` has approved.
-#[inline]
-pub(in crate::cluster) fn send(
-    scope: &Scope<'_>,
-    place: Place,
-    fill: impl FnOnce(&mut Encoded) -> Fallible<()>,
-    ticket: Option<Ticket>,
-) {
-    let frame = scope.frame();
-    if let Some(limit) = frame.limit() {
-        frame.await_room(limit);
-    }
-    let mut traveller = Traveller::blank(ticket);
-    let is_cancelled = frame.worker().pool().is_alert() && scope.is_cancelled();
-    if scope.attempt(|| fill(&mut traveller.encoded)).is_some() && !is_cancelled {
-        driver::send(scope.world(), frame, place, Cargo::Packed(traveller));
-    }
-}
-
-/// Like `send`, for a task that answers whatever becomes of it, as long as its place lives.
-pub(in crate::cluster) fn send_for_reply(scope: &Scope<'_>, place: Place, task: Encoded) -> Reply {
-    let world = scope.world();
-    let cluster = Cluster::of(world).expect("the place is in another process");
-    let (ticket, reply) = cluster.await_reply(world, place);
-    let traveller = Traveller::from_parts(task.kind, Some(ticket), task.body);
-    driver::send(world, scope.frame(), place, Cargo::Packed(traveller));
-    reply
-}
 
 /// An encoded task with room to be queued where it arrives. No worker is at hand there, so it is
 /// boxed rather than in an arena, which also keeps the messages that carry it small.
 #[repr(C)]
 pub(crate) struct Traveller {
     header: Header,
-    encoded: Encoded,
+    pub(super) encoded: Encoded,
     /// The call or future that waits for the task's value, if one does.
     ticket: Option<Ticket>,
 }
@@ -72,7 +41,7 @@ thread_local! {
 
 impl Traveller {
     #[inline]
-    fn blank(ticket: Option<Ticket>) -> Box<Self> {
+    pub(super) fn blank(ticket: Option<Ticket>) -> Box<Self> {
         let spent = SPENT.try_with(|spent| spent.borrow_mut().pop());
         let mut traveller = spent.ok().flatten().unwrap_or_else(Self::allocate);
         traveller.ticket = ticket;
@@ -90,7 +59,7 @@ impl Traveller {
     }
 
     #[inline]
-    fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
+    pub(super) fn from_parts(kind: usize, ticket: Option<Ticket>, body: Body) -> Box<Self> {
         let mut traveller = Self::blank(ticket);
         traveller.encoded = Encoded { kind, body };
         traveller
@@ -176,31 +145,16 @@ unsafe fn act(header: NonNull<Header>, frame: &Frame, fate: Fate) {
     // SAFETY: `'static` outlives every finish.
     let scope = unsafe { Scope::<'static>::from_frame(frame) };
     match traveller.ticket {
+        #[cfg(feature = "mpi")]
         Some(ticket) => run_for_answer(scope, ticket, &mut traveller.encoded, fate),
+        #[cfg(not(feature = "mpi"))]
+        Some(_) => unreachable!("only MPI has places in other processes"),
         None if fate == Fate::Run => {
             scope.attempt(|| traveller.encoded.run(scope, Request::plain(false)));
         }
         None => {}
     }
     traveller.retire();
-}
-
-fn run_for_answer(scope: &Scope<'_>, ticket: Ticket, task: &mut Encoded, fate: Fate) {
-    let (world, worker) = (scope.world(), scope.frame().worker());
-    let report = |failures: Failures| {
-        let error = FinishError::for_handle(&failures, worker.place());
-        scope.frame().fail(failures);
-        Err(Box::new(error.into()))
-    };
-    let run = || task.run(scope, Request::plain(true));
-    let outcome = match (fate == Fate::Run).then(|| panic::catch_unwind(AssertUnwindSafe(run))) {
-        Some(Ok(Ok(()))) => Ok(mem::take(&mut task.body)),
-        Some(Ok(Err(failure))) => report((*failure).into()),
-        Some(Err(payload)) => report(worker.relay().failures(payload)),
-        None => Err(Box::new(Failure::cancelled(worker.place()).into())),
-    };
-    let cluster = Cluster::of(world).expect("a traveller comes from another process");
-    cluster.answer(world, ticket, outcome);
 }
 
 impl Serialize for Traveller {

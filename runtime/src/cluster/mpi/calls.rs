@@ -8,28 +8,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use serde::{Deserialize, Serialize};
-
-use super::packet::Packet;
-use super::{Cluster, LEADER};
+use super::Cluster;
 use crate::api::signal::Signal;
 use crate::base::error::{Failure, Failures, FinishError};
 use crate::base::place::Place;
 use crate::base::sync::{AtomicU64, Mutex};
+use crate::cluster::wire::{LEADER, Outcome, Packet, Ticket};
 use crate::cluster::{Body, Reply};
 use crate::places::World;
-
-/// Names one call or future in the whole job.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Ticket {
-    home: Place,
-    number: u64,
-    /// A call waits for its finish, and hears of failures from that. A future waits for the answer.
-    is_future: bool,
-}
-
-/// Boxed, to keep every packet small.
-pub(super) type Outcome = Result<Body, Box<Failures>>;
 
 pub(super) struct Calls {
     /// Only makes numbers unique, so it has no ordering.
@@ -73,7 +59,7 @@ fn settle(reply: &Reply, outcome: Outcome) {
 impl Cluster {
     pub(crate) fn ticket(&self) -> Ticket {
         Ticket {
-            home: self.here,
+            home: self.port.here,
             number: self.calls.made.fetch_add(1, Relaxed),
             is_future: false,
         }
@@ -95,9 +81,9 @@ impl Cluster {
     /// Takes the outcome of a task one step nearer to whoever waits for it.
     pub(super) fn answer(&self, world: &World, ticket: Ticket, outcome: Outcome) {
         // A resilient protocol reports an end to the store, which then releases the root.
-        let via_store = world.is_resilient() && self.here != LEADER;
+        let via_store = world.is_resilient() && self.port.here != LEADER;
         let to = if via_store { LEADER } else { ticket.home };
-        match (ticket.home == self.here, ticket.is_future, outcome) {
+        match (ticket.home == self.port.here, ticket.is_future, outcome) {
             (_, false, Err(_)) => {}
             (true, false, Ok(value)) => _ = self.calls.answers.lock().insert(ticket.number, value),
             (true, true, outcome) => {
@@ -106,9 +92,9 @@ impl Cluster {
             }
             // It usually shares a frame with the report.
             (false, false, outcome) => {
-                self.with_outbox(|outbox| outbox.hold(to, Packet::Answer(ticket, outcome)));
+                self.port.hold(to, Packet::Answer(ticket, outcome));
             }
-            (false, true, outcome) => self.post(to, Packet::Answer(ticket, outcome)),
+            (false, true, outcome) => self.port.post(to, Packet::Answer(ticket, outcome)),
         }
     }
 

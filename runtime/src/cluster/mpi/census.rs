@@ -2,22 +2,12 @@
 
 use std::sync::mpsc::{self, Sender};
 
-use serde::{Deserialize, Serialize};
-
 use super::Cluster;
-use super::packet::Control;
 use crate::api::blocking;
 use crate::base::place::Place;
 use crate::base::sync::Mutex;
+use crate::cluster::wire::{Control, Counters};
 use crate::places::{Stats, World};
-
-/// One rank's part of the `Stats`.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Counters {
-    messages: u64,
-    threads: usize,
-    finish_records: usize,
-}
 
 impl Counters {
     pub(super) fn here(world: &World) -> Self {
@@ -48,7 +38,9 @@ impl Census {
     pub(super) fn enter(&self, rank: Place, counters: Counters) {
         let entry = &mut self.0.lock()[rank.index()];
         entry.latest = counters;
-        entry.questions.remove(0);
+        if !entry.questions.is_empty() {
+            entry.questions.remove(0);
+        }
     }
 
     /// Stops waiting for a dead rank. Its threads and records are gone.
@@ -69,7 +61,7 @@ impl Cluster {
                 questions.push(question.clone());
             }
             session.tell_partners(Control::Census);
-            session.flush();
+            session.flush()
         });
         self.hand_over();
         let _ = blocking(|| answered.recv());

@@ -15,37 +15,24 @@ use std::{mem, process};
 use mpi::Threading;
 use mpi::topology::{Communicator, SimpleCommunicator};
 
-use super::link::Link;
-use super::progress::Pulse;
-use super::session::Wire;
-use super::window::Window;
-use super::{Cluster, LEADER, handshake, tuning};
+use super::fuse::Fuse;
+use super::link::Mpi;
+use super::rank::drain;
+use super::{Cluster, handshake, tuning};
 use crate::api::{Builder, Runtime};
 use crate::base::build_error::BuildError;
-use crate::base::config::Config;
 use crate::base::place::Place;
 use crate::base::sync;
 use crate::base::unwind::{self, AbortOnUnwind};
 use crate::cluster::Settings;
 use crate::cluster::launcher::Launcher;
+use crate::cluster::wire::{LEADER, Pulse, Window, parting_timeout};
 use crate::places::World;
 
 const STACK_SIZE: usize = 8 << 20;
 /// The longest wait for `MPI_Finalize`, if the time-out is shorter. A launcher takes a rank that
 /// exits without it for a failed one, so a slow call must not be cut short lightly.
 const FINALIZE_PATIENCE: Duration = Duration::from_secs(5);
-/// The longest that a job which survives deaths waits for a rank once the program is over.
-const LONGEST_PARTING: Duration = Duration::from_secs(10);
-
-/// The time-out once the program is over. Where a launcher lets ranks die, nothing else would end
-/// the wait for one whose death went unnoticed.
-pub(super) fn parting_timeout(config: &Config) -> Duration {
-    let timeout = Settings::of(config).timeout;
-    match config.protocol.is_resilient() {
-        true => timeout.min(LONGEST_PARTING),
-        false => timeout,
-    }
-}
 
 /// Joins the job. Runs `main` at rank 0, and exits at the others when that is over.
 pub(in crate::cluster) fn launch<R>(
@@ -53,8 +40,9 @@ pub(in crate::cluster) fn launch<R>(
     launcher: Launcher,
     main: impl FnOnce(&Runtime) -> R,
 ) -> Result<R, BuildError> {
-    let patience = Settings::of(&builder.config).timeout.max(FINALIZE_PATIENCE);
-    let parting = parting_timeout(&builder.config).max(FINALIZE_PATIENCE);
+    let timeout = Settings::of(&builder.config).timeout;
+    let patience = timeout.max(FINALIZE_PATIENCE);
+    let parting = parting_timeout(timeout, builder.config.protocol).max(FINALIZE_PATIENCE);
     // The thread sends one result on the first channel, and hangs up when the job is over. It
     // hangs up on the second when MPI is finalized.
     let (start, started) = mpsc::channel();
@@ -101,7 +89,10 @@ fn lead<R>(runtime: &Runtime, main: impl FnOnce(&Runtime) -> R) -> std::thread::
     // Submitted jobs may need the other ranks.
     runtime.world.jobs.wait(None);
     let cluster = cluster_of(&runtime.world);
-    cluster.session(&runtime.world, |session| session.say_goodbye());
+    cluster.session(&runtime.world, |session| {
+        session.say_goodbye();
+        Ok(())
+    });
     cluster.hand_over();
     outcome
 }
@@ -152,17 +143,22 @@ fn serve(
     let world = Arc::clone(&runtime.world);
     let cluster = cluster_of(&world);
     // SAFETY: `take_part` checked the threading level, and calls MPI again only after this returns.
-    let link = unsafe { Link::new(ranks) };
-    cluster.with_outbox(|outbox| outbox.window = window);
-    *cluster.wire.lock() = Some(Wire::new(link, world.config.places));
-    let pulse = Pulse::start(Settings::of(&world.config).timeout);
+    let link = unsafe { Mpi::new(ranks) };
+    cluster.port.open(link, window);
+    let settings = Settings::of(&world.config);
+    // A launcher waits for all its ranks, so one that stays stopped must be ended. The fuse is lit
+    // before this one runs anything.
+    let fuse = Fuse::new();
+    let light = move |time| fuse.iter().for_each(|fuse| fuse.light(time));
+    let pulse = Pulse::start(settings.timeout, Instant::now(), light);
     drop(start.send(Ok(runtime)));
 
     cluster.make_progress(&world, pulse);
-    cluster.session(&world, |session| session.drain());
-    if let Some(wire) = cluster.wire.lock().take() {
-        wire.close(cluster);
-    }
+    cluster.session(&world, |session| {
+        drain(session);
+        Ok(())
+    });
+    cluster.port.close();
     match (0..world.config.places).any(|rank| world.is_dead(Place::new(rank))) {
         true => Ending::AfterDeaths,
         false => Ending::AllAlive,

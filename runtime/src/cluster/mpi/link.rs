@@ -1,4 +1,4 @@
-//! Sends and receives, by calls to MPI that never wait.
+//! The link of a real job: sends and receives, by calls to MPI that never wait.
 //!
 //! A request to or from a dead rank never completes, and rsmpi's requests must. So this uses its
 //! raw bindings, and leaks the memory of any request that is given up on.
@@ -16,33 +16,21 @@ use mpi::traits::Equivalence;
 
 use crate::base::place::Place;
 use crate::cluster::block::Block;
+use crate::cluster::wire::{Broken, Link, Mode};
 
 /// Not the tags that a program's own messages are likely to have.
 const FRAME_TAG: c_int = 0x0af0;
 const PIECE_TAG: c_int = 0x0af1;
 
-/// An error code of MPI's.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Broken(pub(super) c_int);
-
-/// When a send is done.
-#[derive(Clone, Copy)]
-pub(super) enum Mode {
-    /// Perhaps as soon as the bytes are in a buffer of MPI's, which nobody may ever empty.
-    Standard,
-    /// Only once the other rank has begun to receive them.
-    Synchronous,
-}
-
 /// This process's use of MPI. There is one, made after `MPI_Init_thread` and dropped before
 /// `MPI_Finalize`, so `&mut self` keeps two threads from calling MPI at once.
-pub(super) struct Link {
+pub(super) struct Mpi {
     world: ffi::MPI_Comm,
     byte: ffi::MPI_Datatype,
 }
 
 // SAFETY: MPI was initialised for calls from any thread, one at a time.
-unsafe impl Send for Link {}
+unsafe impl Send for Mpi {}
 
 /// A send or a receive, with the owner of the heap memory that it uses.
 pub(super) struct Request<M> {
@@ -112,7 +100,7 @@ fn count(bytes: usize) -> c_int {
     c_int::try_from(bytes).expect("frames and pieces are far below 2 GiB")
 }
 
-impl Link {
+impl Mpi {
     /// # Safety
     ///
     /// MPI is initialised for at least `Threading::Serialized`. Nothing else calls it until the
@@ -126,29 +114,6 @@ impl Link {
             world: world.as_raw(),
             byte: u8::equivalent_datatype().as_raw(),
         }
-    }
-
-    pub(super) fn send_frame(
-        &mut self,
-        to: Place,
-        frame: Vec<u8>,
-        mode: Mode,
-    ) -> Result<Request<Vec<u8>>, Broken> {
-        let bytes = &raw const *frame;
-        // SAFETY: the bytes are the vector's, and moving it leaves them alone.
-        unsafe { self.send(to, FRAME_TAG, mode, bytes, frame) }
-    }
-
-    /// Starts a synchronous send of a part of the block's bytes.
-    pub(super) fn send_piece(
-        &mut self,
-        to: Place,
-        block: Arc<Block>,
-        piece: Range<usize>,
-    ) -> Result<Request<Arc<Block>>, Broken> {
-        let bytes = &raw const block.bytes()[piece];
-        // SAFETY: the bytes are the block's, which cannot change while it is shared.
-        unsafe { self.send(to, PIECE_TAG, Mode::Synchronous, bytes, block) }
     }
 
     /// # Safety
@@ -173,21 +138,6 @@ impl Link {
         })
     }
 
-    /// Starts to receive the next frame from any rank, into the block's room.
-    pub(super) fn receive_frame(&mut self, block: Block) -> Result<Receive, Broken> {
-        self.receive(any_source(), FRAME_TAG, block, usize::MAX)
-    }
-
-    /// Starts to receive a rank's next piece, of at most `size` bytes, into the block's room.
-    pub(super) fn receive_piece(
-        &mut self,
-        from: Place,
-        block: Block,
-        size: usize,
-    ) -> Result<Receive, Broken> {
-        self.receive(from.index() as c_int, PIECE_TAG, block, size)
-    }
-
     fn receive(
         &mut self,
         source: c_int,
@@ -205,8 +155,47 @@ impl Link {
         request.map(Receive)
     }
 
-    /// Whether a frame has come that no receive has matched.
-    pub(super) fn has_unmatched_frame(&mut self) -> Result<bool, Broken> {
+    fn test<M>(&mut self, request: &mut Request<M>) -> Result<Option<Status>, Broken> {
+        // SAFETY: the handle is live or null, and `ask` gives pointers to its locals.
+        ask(|done, status| unsafe { ffi::MPI_Test(&mut request.handle, done, status) })
+    }
+}
+
+impl Link for Mpi {
+    type Send<M> = Request<M>;
+    type Receive = Receive;
+
+    fn send_frame(
+        &mut self,
+        to: Place,
+        frame: Vec<u8>,
+        mode: Mode,
+    ) -> Result<Request<Vec<u8>>, Broken> {
+        let bytes = &raw const *frame;
+        // SAFETY: the bytes are the vector's, and moving it leaves them alone.
+        unsafe { self.send(to, FRAME_TAG, mode, bytes, frame) }
+    }
+
+    fn send_piece(
+        &mut self,
+        to: Place,
+        block: Arc<Block>,
+        piece: Range<usize>,
+    ) -> Result<Request<Arc<Block>>, Broken> {
+        let bytes = &raw const block.bytes()[piece];
+        // SAFETY: the bytes are the block's, which cannot change while it is shared.
+        unsafe { self.send(to, PIECE_TAG, Mode::Synchronous, bytes, block) }
+    }
+
+    fn receive_frame(&mut self, block: Block) -> Result<Receive, Broken> {
+        self.receive(any_source(), FRAME_TAG, block, usize::MAX)
+    }
+
+    fn receive_piece(&mut self, from: Place, block: Block, size: usize) -> Result<Receive, Broken> {
+        self.receive(from.index() as c_int, PIECE_TAG, block, size)
+    }
+
+    fn has_unmatched_frame(&mut self) -> Result<bool, Broken> {
         let anyone = any_source();
         // SAFETY: the communicator is valid, and `ask` gives pointers to its locals.
         let probe =
@@ -214,28 +203,17 @@ impl Link {
         Ok(ask(probe)?.is_some())
     }
 
-    fn test<M>(&mut self, request: &mut Request<M>) -> Result<Option<Status>, Broken> {
-        // SAFETY: the handle is live or null, and `ask` gives pointers to its locals.
-        ask(|done, status| unsafe { ffi::MPI_Test(&mut request.handle, done, status) })
-    }
-
-    /// Takes back the memory of a send, if that is done.
-    pub(super) fn sent<M>(&mut self, send: &mut Request<M>) -> Result<Option<M>, Broken> {
+    fn sent<M>(&mut self, send: &mut Request<M>) -> Result<Option<M>, Broken> {
         Ok(self.test(send)?.and_then(|_| send.memory.take()))
     }
 
-    /// The sender and the block of a receive, if that is done.
-    pub(super) fn received(
-        &mut self,
-        receive: &mut Receive,
-    ) -> Result<Option<(Place, Block)>, Broken> {
+    fn received(&mut self, receive: &mut Receive) -> Result<Option<(Place, Block)>, Broken> {
         let status = self.test(&mut receive.0)?;
         // SAFETY: the status is this request's.
         Ok(status.and_then(|status| unsafe { receive.conclude(status) }))
     }
 
-    /// Like `received`, for any one of the receives, which it removes.
-    pub(super) fn received_any(
+    fn received_any(
         &mut self,
         receives: &mut Vec<Receive>,
     ) -> Result<Option<(Place, Block)>, Broken> {
@@ -252,8 +230,7 @@ impl Link {
         Ok(ended.and_then(|(mut receive, status)| unsafe { receive.conclude(status) }))
     }
 
-    /// Leaves a request to MPI. Its memory is freed only if it turns out to be done.
-    pub(super) fn abandon<M>(&mut self, mut request: Request<M>) {
+    fn abandon<M>(&mut self, mut request: Request<M>) {
         match self.test(&mut request) {
             Ok(Some(_)) => request.memory = None,
             // SAFETY: a null handle would have tested as done, so this one is live.
@@ -262,8 +239,7 @@ impl Link {
         }
     }
 
-    /// Abandons a receive, which ends at once unless it has matched a message.
-    pub(super) fn cancel(&mut self, Receive(mut request): Receive) {
+    fn cancel(&mut self, Receive(mut request): Receive) {
         if let Ok(None) = self.test(&mut request) {
             // SAFETY: a null handle would have tested as done, so this one is live.
             unsafe { ffi::MPI_Cancel(&mut request.handle) };

@@ -3,16 +3,12 @@
 //! MPI has no way to sleep until a message comes. So the thread sleeps for a fraction of the time
 //! that nothing has happened: a busy rank answers soon, and an idle one costs little.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::deaths::BEATS;
-use super::fuse::Fuse;
-use super::job::parting_timeout;
-use super::session::Session;
-use super::{Cluster, Look};
+use super::Cluster;
 use crate::base::sync::Parker;
+use crate::cluster::wire::{Look, Pulse};
 use crate::places::World;
 
 /// How long after the last sign of work the thread polls without sleeping, if the place is at rest.
@@ -31,29 +27,29 @@ const TASKS_AT_A_TIME: usize = 128;
 
 impl Cluster {
     /// Returns when this rank and its partners have said goodbye.
-    pub(super) fn make_progress(&self, world: &World, mut pulse: Pulse) {
+    pub(super) fn make_progress(&self, world: &World, mut pulse: Pulse<impl Fn(Duration)>) {
         let parker = Parker::new();
         self.progress.get_or_init(|| parker.unparker());
-        let pool = &world.site(self.here).pool;
+        let pool = &world.site(self.port.here).pool;
         let (mut quiet_since, mut polls_seen, mut tasks) = (Instant::now(), 0, 0);
         loop {
             let now = Instant::now();
-            let is_covered = self.polls.load(Relaxed) != polls_seen;
+            let is_covered = self.port.polls() != polls_seen;
             let (mut is_busy, mut has_transfers) = (false, false);
             if !is_covered || pulse.is_due(now) {
                 let is_over = self.session(world, |session| {
-                    session.wire.tasks = 0;
-                    is_busy = session.look(Look::Thorough);
+                    session.take_tasks();
+                    is_busy = session.look(Look::Thorough)?;
                     has_transfers = session.has_transfers();
-                    tasks += session.wire.tasks;
-                    pulse.keep(session, now);
-                    session.is_over()
+                    tasks += session.take_tasks();
+                    pulse.keep(session, now)?;
+                    Ok(session.is_over())
                 });
                 if is_over != Some(false) {
                     return;
                 }
             }
-            polls_seen = self.polls.load(Relaxed);
+            polls_seen = self.port.polls();
             if is_covered || is_busy {
                 quiet_since = now;
             }
@@ -62,7 +58,7 @@ impl Cluster {
             let is_transferring = has_transfers && quiet < TRANSFER_VIGIL;
             let is_at_rest = pool.is_at_rest();
             // A sender that has stopped is waiting for this thread, and one that goes on is not.
-            let is_streaming = self.is_streaming.swap(false, Relaxed) && !is_at_rest;
+            let is_streaming = self.port.take_streaming() && !is_at_rest;
             let nap = if (quiet < VIGIL || is_transferring) && is_at_rest {
                 thread::yield_now();
                 continue;
@@ -82,52 +78,5 @@ impl Cluster {
                 quiet_since = Instant::now();
             }
         }
-    }
-}
-
-/// The times of a rank's heartbeats.
-pub(super) struct Pulse {
-    timeout: Duration,
-    /// `None` if that is beyond the clock's range.
-    next: Option<Instant>,
-    /// A launcher waits for all its ranks, so one that stays stopped must be ended.
-    fuse: Option<Fuse>,
-}
-
-impl Pulse {
-    /// Lights the fuse, so it comes before the rank runs anything.
-    pub(super) fn start(timeout: Duration) -> Self {
-        let pulse = Self {
-            timeout,
-            next: Some(Instant::now()),
-            fuse: Fuse::new(),
-        };
-        pulse.light_fuse();
-        pulse
-    }
-
-    fn light_fuse(&self) {
-        if let Some(fuse) = &self.fuse {
-            fuse.light(self.timeout.saturating_mul(2));
-        }
-    }
-
-    fn is_due(&self, now: Instant) -> bool {
-        self.next.is_some_and(|next| next <= now)
-    }
-
-    fn keep(&mut self, session: &mut Session<'_>, now: Instant) {
-        if session.wire.is_leaving {
-            let timeout = parting_timeout(&session.world.config);
-            if timeout < self.timeout {
-                (self.timeout, self.next) = (timeout, Some(now));
-            }
-        }
-        if !self.is_due(now) {
-            return;
-        }
-        self.next = now.checked_add(self.timeout / BEATS);
-        self.light_fuse();
-        session.beat(self.timeout);
     }
 }

@@ -10,7 +10,7 @@ use std::{env, ptr};
 use mpi::ffi;
 
 use super::link::check;
-use super::window::Window;
+use crate::cluster::wire::Window;
 
 /// A control variable of Open MPI's, of C's type `int`, and its value unless somebody sets it.
 struct Limit(&'static CStr, usize);

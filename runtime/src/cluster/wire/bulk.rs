@@ -11,7 +11,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::link::{Broken, Link, Receive};
+use super::fault::Fault;
+use super::link::Link;
 use super::packet::Packet;
 use crate::base::place::Place;
 use crate::cluster::Body;
@@ -19,9 +20,9 @@ use crate::cluster::block::Block;
 use crate::cluster::body::Bytes;
 
 /// The least bytes of a large part. Below this, copies cost less than MPI's rendezvous.
-const LARGE: usize = 16 << 10;
+pub(super) const LARGE: usize = 16 << 10;
 /// The most bytes in one message. MPI may copy them all in one call, and heartbeats wait for that.
-const PIECE: usize = 4 << 20;
+pub(super) const PIECE: usize = 4 << 20;
 
 #[inline]
 pub(super) fn has_large_part(body: &Body) -> bool {
@@ -37,9 +38,22 @@ pub(super) struct Part {
     size: usize,
 }
 
+impl Part {
+    /// Whether it could have been taken from this body.
+    fn fits(&self, body: &Body) -> bool {
+        let has_gap = match self.slot {
+            None => self.width == 1 && body.bytes.is_empty(),
+            Some(index) => (body.blocks.get(index)).is_some_and(|block| block.bytes().is_empty()),
+        };
+        let is_block =
+            Block::empty(self.width).is_some() && self.size.is_multiple_of(self.width.into());
+        has_gap && is_block && self.size >= LARGE
+    }
+}
+
 /// The large parts that wait to leave for one rank, in the order of their packets.
 #[derive(Default)]
-pub(super) struct Departures {
+pub(crate) struct Departures {
     blocks: VecDeque<Arc<Block>>,
     /// The bytes of the first that have been taken.
     taken: usize,
@@ -88,26 +102,23 @@ impl Departures {
 }
 
 /// A packet that waits for its large parts.
-pub(super) struct Arrival {
+pub(crate) struct Arrival<L: Link> {
     packet: Packet,
     parts: Vec<Part>,
     /// Those that are whole.
     blocks: Vec<Block>,
-    /// Has the block that is being filled.
-    receive: Option<Receive>,
+    /// Has the block that is being filled. Beside it is the size of that with its next piece.
+    receive: Option<(L::Receive, usize)>,
 }
 
-impl Arrival {
-    /// Returns `None` if the parts could not be those of a body.
-    pub(super) fn new(packet: Packet, parts: Vec<Part>) -> Option<Self> {
-        let mut slots = None;
-        let packet = packet.with_body(|body| slots = Some(body.blocks.len()));
-        let slots = slots?;
-        let fits = |part: &Part| match part.slot {
-            None => part.width == 1,
-            Some(index) => index < slots && Block::from_bytes(part.width, &[]).is_some(),
-        };
-        parts.iter().all(fits).then_some(Self {
+impl<L: Link> Arrival<L> {
+    /// Returns `None` unless the list is one that `detach` could have made of this packet.
+    pub(super) fn new(packet: Packet, list: &[u8]) -> Option<Self> {
+        let (parts, rest): (Vec<Part>, _) = postcard::take_from_bytes(list).ok()?;
+        let mut fit = false;
+        let packet = packet.with_body(|body| fit = parts.iter().all(|part| part.fits(body)));
+        let is_list = rest.is_empty() && !parts.is_empty();
+        (is_list && fit && parts.is_sorted_by(|a, b| a.slot < b.slot)).then_some(Self {
             packet,
             parts,
             blocks: Vec::new(),
@@ -119,23 +130,33 @@ impl Arrival {
         self.blocks.len() == self.parts.len()
     }
 
-    /// Returns whether one more piece has come.
-    pub(super) fn fetch(&mut self, link: &mut Link, from: Place) -> Result<bool, Broken> {
+    /// Returns whether one more piece has come. A part's size is believed up to `limit`. Beyond
+    /// that, its block grows only as its pieces come.
+    pub(super) fn fetch(&mut self, link: &mut L, from: Place, limit: usize) -> Result<bool, Fault> {
         let Some(&Part { width, size, .. }) = self.parts.get(self.blocks.len()) else {
             return Ok(false);
         };
-        let mut receive = match self.receive.take() {
+        let ask = |link: &mut L, mut block: Block| {
+            let filled = block.bytes().len();
+            let (left, piece) = (size - filled, PIECE.min(size - filled));
+            if block.room().len() < piece {
+                let room = left.min(limit.max(filled).max(PIECE));
+                block.try_reserve(room).map_err(|_| Fault::NoMemory)?;
+            }
+            Ok::<_, Fault>((link.receive_piece(from, block, piece)?, filled + piece))
+        };
+        let (mut receive, end) = match self.receive.take() {
             Some(receive) => receive,
-            None => link.receive_piece(from, Block::with_room(width, size), PIECE)?,
+            None => ask(link, Block::empty(width).expect("`new` checked the width"))?,
         };
         let Some((_, block)) = link.received(&mut receive)? else {
-            self.receive = Some(receive);
+            self.receive = Some((receive, end));
             return Ok(false);
         };
-        if block.bytes().len() < size {
-            self.receive = Some(link.receive_piece(from, block, PIECE)?);
-        } else {
-            self.blocks.push(block);
+        match block.bytes().len() {
+            filled if filled != end => return Err(Fault::BadPiece),
+            filled if filled < size => self.receive = Some(ask(link, block)?),
+            _ => self.blocks.push(block),
         }
         Ok(true)
     }
@@ -153,8 +174,8 @@ impl Arrival {
         })
     }
 
-    pub(super) fn abandon(self, link: &mut Link) {
-        if let Some(receive) = self.receive {
+    pub(super) fn abandon(self, link: &mut L) {
+        if let Some((receive, _)) = self.receive {
             link.cancel(receive);
         }
     }

@@ -10,7 +10,7 @@ use crate::base::unwind;
 ///
 /// They are encoded under the driver's lock, where the user's destructors must not run.
 #[inline]
-pub(super) fn make_portable(failures: Failures) -> Failures {
+pub(crate) fn make_portable(failures: Failures) -> Failures {
     if failures.is_empty() {
         return failures;
     }

@@ -6,25 +6,32 @@
 //! overtake one from the same rank, and the [stream](super::stream) numbers them.
 
 use super::Look;
-use super::link::{Broken, Link, Receive};
+use super::link::{Broken, Link};
 use super::stream::LARGEST_FRAME;
 use crate::base::place::Place;
 use crate::cluster::block::{Block, Number};
 
-#[derive(Default)]
-pub(super) struct Intake {
-    posted: Option<Receive>,
+pub(super) struct Intake<L: Link> {
+    posted: Option<L::Receive>,
     /// Those that have matched a frame, and were overtaken. MPI doesn't tell whose.
-    stalled: Vec<Receive>,
+    stalled: Vec<L::Receive>,
     /// The last frame that came. The next receive uses its memory.
     last: Option<Block>,
 }
 
-impl Intake {
+impl<L: Link> Intake<L> {
+    pub(super) fn new() -> Self {
+        Self {
+            posted: None,
+            stalled: Vec::new(),
+            last: None,
+        }
+    }
+
     /// A frame from any rank, if one has come.
     pub(super) fn receive(
         &mut self,
-        link: &mut Link,
+        link: &mut L,
         look: Look,
     ) -> Result<Option<(Place, &[u8])>, Broken> {
         let mut arrival = None;
@@ -58,7 +65,7 @@ impl Intake {
         Block::One(bytes)
     }
 
-    pub(super) fn close(self, link: &mut Link) {
+    pub(super) fn close(self, link: &mut L) {
         let receives = self.posted.into_iter().chain(self.stalled);
         receives.for_each(|receive| link.cancel(receive));
     }

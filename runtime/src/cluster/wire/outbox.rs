@@ -19,9 +19,9 @@ const PATIENCE: u32 = 64;
 /// How many empty frames are kept for reuse.
 const SPARE_FRAMES: usize = 4;
 
-pub(super) struct Outbox {
+pub(super) struct Outbox<L: Link> {
     /// `None` for a rank that has never been sent anything.
-    lanes: Vec<Option<Box<Lane>>>,
+    lanes: Vec<Option<Box<Lane<L>>>>,
     /// The ranks whose lanes may hold something, or have it in flight.
     waiting: Vec<Place>,
     /// The ranks that MPI has failed to send to, until a poll takes them.
@@ -37,10 +37,9 @@ pub(super) enum Due {
     FullFrames,
 }
 
-#[derive(Default)]
-struct Lane {
+struct Lane<L: Link> {
     writer: Writer,
-    flight: Flight,
+    flight: Flight<L>,
     /// The count of polls when the last packet was added.
     polls: usize,
     /// The polls that have moved nothing since then.
@@ -66,7 +65,20 @@ impl Spare {
     }
 }
 
-impl Lane {
+impl<L: Link> Default for Lane<L> {
+    fn default() -> Self {
+        Self {
+            writer: Writer::default(),
+            flight: Flight::default(),
+            polls: 0,
+            stalls: 0,
+            is_waiting: false,
+            is_closed: false,
+        }
+    }
+}
+
+impl<L: Link> Lane<L> {
     fn is_clear(&self) -> bool {
         self.writer.is_empty() && self.writer.bulk.is_empty() && self.flight.is_empty()
     }
@@ -79,7 +91,7 @@ impl Lane {
     }
 
     /// Returns whether any piece started or ended.
-    fn send_pieces(&mut self, link: &mut Link, to: Place, window: Window) -> Result<bool, Broken> {
+    fn send_pieces(&mut self, link: &mut L, to: Place, window: Window) -> Result<bool, Broken> {
         let mut moved = self.flight.reap_pieces(link)?;
         while self.flight.takes_piece(window)
             && let Some(piece) = self.writer.bulk.take_piece()
@@ -91,7 +103,7 @@ impl Lane {
     }
 }
 
-impl Outbox {
+impl<L: Link> Outbox<L> {
     pub(super) fn new(ranks: usize) -> Self {
         Self {
             lanes: (0..ranks).map(|_| None).collect(),
@@ -114,7 +126,7 @@ impl Outbox {
     }
 
     #[inline]
-    fn lane(&mut self, rank: Place) -> &mut Lane {
+    fn lane(&mut self, rank: Place) -> &mut Lane<L> {
         self.lanes[rank.index()].get_or_insert_default()
     }
 
@@ -148,7 +160,7 @@ impl Outbox {
     }
 
     /// Sends all that the windows allow, and returns whether anything moved.
-    pub(super) fn flush(&mut self, link: &mut Link, look: Look) -> bool {
+    pub(super) fn flush(&mut self, link: &mut L, look: Look) -> bool {
         let (mut waiting, mut any_moved) = (mem::take(&mut self.waiting), false);
         waiting.retain(|&to| {
             if look == Look::Quick && self.lane(to).stalls >= PATIENCE {
@@ -176,7 +188,7 @@ impl Outbox {
     }
 
     /// Sends what is due in one lane, as far as its window allows. Returns whether anything moved.
-    pub(super) fn send(&mut self, link: &mut Link, to: Place, due: Due) -> bool {
+    pub(super) fn send(&mut self, link: &mut L, to: Place, due: Due) -> bool {
         self.try_send(link, to, due).unwrap_or_else(|error| {
             self.close(link, to);
             self.broken.push((to, error));
@@ -184,7 +196,7 @@ impl Outbox {
         })
     }
 
-    fn try_send(&mut self, link: &mut Link, to: Place, due: Due) -> Result<bool, Broken> {
+    fn try_send(&mut self, link: &mut L, to: Place, due: Due) -> Result<bool, Broken> {
         let lane = self.lanes[to.index()].get_or_insert_default();
         let (spare, window) = (&mut self.spare, self.window);
         // Pieces go first, so that they are there when their packet is read.
@@ -202,14 +214,14 @@ impl Outbox {
     }
 
     /// Drops what waits for a rank, and all that is posted for it from now on.
-    pub(super) fn close(&mut self, link: &mut Link, rank: Place) {
+    pub(super) fn close(&mut self, link: &mut L, rank: Place) {
         let lane = self.lane(rank);
         (lane.writer, lane.is_closed) = (Writer::default(), true);
         mem::take(&mut lane.flight).abandon(link);
     }
 
     /// Gives up on all that has not left.
-    pub(super) fn close_all(&mut self, link: &mut Link) {
+    pub(super) fn close_all(&mut self, link: &mut L) {
         for rank in mem::take(&mut self.waiting) {
             self.close(link, rank);
         }

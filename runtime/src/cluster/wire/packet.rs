@@ -3,18 +3,16 @@
 use finish_protocols::{FinishId, Message};
 use serde::{Deserialize, Serialize};
 
-use super::abroad::Traveller;
-use super::calls::{Outcome, Ticket};
-use super::census::Counters;
 use crate::base::error::Failures;
 use crate::base::place::Place;
 use crate::cluster::Body;
 use crate::cluster::desk::{Key, Note};
+use crate::cluster::traveller::Traveller;
 use crate::places::driver::Notice;
 use crate::places::transport::{Cargo, Parcel};
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Packet {
+pub(crate) enum Packet {
     Letter(Message<Parcel, Failures>),
     /// The outcome of the task of a call or a future.
     Answer(Ticket, Outcome),
@@ -64,9 +62,29 @@ impl Packet {
     }
 }
 
+/// Names one call or future in the whole job.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Ticket {
+    pub(crate) home: Place,
+    pub(crate) number: u64,
+    /// A call waits for its finish, and hears of failures from that. A future waits for the answer.
+    pub(crate) is_future: bool,
+}
+
+/// Boxed, to keep every packet small.
+pub(crate) type Outcome = Result<Body, Box<Failures>>;
+
+/// One rank's part of the `Stats`.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Counters {
+    pub(crate) messages: u64,
+    pub(crate) threads: usize,
+    pub(crate) finish_records: usize,
+}
+
 /// What the ranks say to each other beside the protocols. One end is always rank 0.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Control {
+pub(crate) enum Control {
     Heartbeat,
     /// To rank 0: declare this place dead. From rank 0: it is.
     Dead(Place),

@@ -5,37 +5,34 @@ use std::iter;
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::census::Counters;
+use super::fault::Fault;
+use super::host::Host;
 use super::intake::Intake;
 use super::link::{Broken, Link};
 use super::packet::{Control, Packet};
 use super::stream::Reader;
-use super::{Cluster, LEADER, Look};
+use super::{Flow, LEADER, Look, Port, Window};
 use crate::base::place::Place;
-use crate::base::unwind::AbortOnUnwind;
-use crate::cluster::desk::Desk;
 use crate::places::transport::Letter;
-use crate::places::{World, driver};
 
 /// One of so many polls by workers is thorough, which is every few microseconds.
 const THOROUGH_EVERY: usize = 64;
 
-/// MPI, and what this rank knows of the others.
-pub(super) struct Wire {
-    pub(super) link: Link,
-    intake: Intake,
-    pub(super) peers: Vec<Peer>,
+/// The link, and what this rank knows of the others.
+pub(super) struct Wire<L: Link> {
+    pub(super) link: L,
+    intake: Intake<L>,
+    pub(super) peers: Vec<Peer<L>>,
     /// The ranks whose readers may be behind, in the order of their turns.
     behind: VecDeque<Place>,
     /// Whether this rank has said goodbye.
     pub(super) is_leaving: bool,
-    /// How many tasks have come since the progress thread last cleared this.
-    pub(super) tasks: usize,
+    /// How many tasks have come since `take_tasks`.
+    tasks: usize,
 }
 
-#[derive(Default)]
-pub(super) struct Peer {
-    pub(super) reader: Reader,
+pub(super) struct Peer<L: Link> {
+    pub(super) reader: Reader<L>,
     /// How many heartbeats have been due since its last frame or piece.
     pub(super) silence: u32,
     /// Whether it has said goodbye.
@@ -44,12 +41,18 @@ pub(super) struct Peer {
     is_queued: bool,
 }
 
-impl Wire {
-    pub(super) fn new(link: Link, ranks: usize) -> Self {
+impl<L: Link> Wire<L> {
+    pub(super) fn new(link: L, ranks: usize) -> Self {
+        let peer = |_| Peer {
+            reader: Reader::default(),
+            silence: 0,
+            has_left: false,
+            is_queued: false,
+        };
         Self {
             link,
-            intake: Intake::default(),
-            peers: (0..ranks).map(|_| Peer::default()).collect(),
+            intake: Intake::new(),
+            peers: (0..ranks).map(peer).collect(),
             behind: VecDeque::new(),
             is_leaving: false,
             tasks: 0,
@@ -64,8 +67,8 @@ impl Wire {
     }
 
     /// Ends every request, without waiting for any.
-    pub(super) fn close(mut self, cluster: &Cluster) {
-        cluster.with_outbox(|outbox| outbox.close_all(&mut self.link));
+    pub(super) fn close(mut self, port: &Port<L>) {
+        port.with_outbox(|outbox| outbox.close_all(&mut self.link));
         while let Some(rank) = self.behind.pop_front() {
             self.discard(rank);
         }
@@ -73,24 +76,16 @@ impl Wire {
     }
 }
 
-pub(super) struct Session<'a> {
-    pub(super) cluster: &'a Cluster,
-    pub(super) world: &'a World,
-    pub(super) wire: &'a mut Wire,
+pub(crate) struct Session<'a, H: Host> {
+    pub(super) port: &'a Port<H::Link>,
+    pub(super) host: H,
+    pub(super) wire: &'a mut Wire<H::Link>,
 }
 
-impl<'a> Session<'a> {
-    pub(super) fn new(cluster: &'a Cluster, world: &'a World, wire: &'a mut Wire) -> Self {
-        Self {
-            cluster,
-            world,
-            wire,
-        }
-    }
-
+impl<H: Host> Session<'_, H> {
     /// A worker's poll.
-    pub(super) fn poll(&mut self) -> bool {
-        let polls = self.cluster.polls.load(Relaxed);
+    pub(crate) fn poll(&mut self) -> Flow<bool> {
+        let polls = self.port.polls.load(Relaxed);
         self.look(match polls % THOROUGH_EVERY {
             0 => Look::Thorough,
             _ => Look::Quick,
@@ -98,65 +93,82 @@ impl<'a> Session<'a> {
     }
 
     /// Sends what waits, and takes in a frame and a piece. Returns whether anything came or went.
-    pub(super) fn look(&mut self, look: Look) -> bool {
-        let guard = AbortOnUnwind;
-        let polls = &self.cluster.polls;
+    pub(crate) fn look(&mut self, look: Look) -> Flow<bool> {
+        let polls = &self.port.polls;
         polls.store(polls.load(Relaxed).wrapping_add(1), Relaxed);
-        let sent = self.send(look);
-        let received = self.receive(look) | self.catch_up(look);
+        let sent = self.send(look)?;
+        let received = self.receive(look)? | self.catch_up(look)?;
         if received {
             // The answers, which could not leave while this thread held the wire.
-            self.flush();
+            self.flush()?;
         }
-        guard.disarm();
-        sent || received
+        Ok(sent || received)
     }
 
     /// Whether a large part is on its way to or from this rank.
-    pub(super) fn has_transfers(&self) -> bool {
-        !self.wire.behind.is_empty() || self.cluster.with_outbox(|outbox| outbox.has_transfers())
+    pub(crate) fn has_transfers(&self) -> bool {
+        !self.wire.behind.is_empty() || self.port.with_outbox(|outbox| outbox.has_transfers())
     }
 
-    pub(super) fn flush(&mut self) -> bool {
-        self.send(Look::Quick)
+    /// How many tasks have come since the last call.
+    pub(crate) fn take_tasks(&mut self) -> usize {
+        mem::take(&mut self.wire.tasks)
     }
 
-    fn send(&mut self, look: Look) -> bool {
-        if !self.cluster.has_outgoing.load(Relaxed) {
-            return false;
+    pub(crate) fn flush(&mut self) -> Flow {
+        self.send(Look::Quick).map(drop)
+    }
+
+    fn send(&mut self, look: Look) -> Flow<bool> {
+        if !self.port.has_outgoing.load(Relaxed) {
+            return Ok(false);
         }
         let link = &mut self.wire.link;
         let (sent, broken) =
-            (self.cluster).with_outbox(|outbox| (outbox.flush(link, look), outbox.take_broken()));
+            (self.port).with_outbox(|outbox| (outbox.flush(link, look), outbox.take_broken()));
         for (rank, Broken(code)) in broken {
-            self.lose(rank, &format!("cannot be sent to (MPI error {code})"));
+            self.lose(rank, &format!("cannot be sent to (MPI error {code})"))?;
         }
-        sent
+        Ok(sent)
     }
 
-    fn receive(&mut self, look: Look) -> bool {
+    fn receive(&mut self, look: Look) -> Flow<bool> {
         let (from, frame) = match self.wire.intake.receive(&mut self.wire.link, look) {
             Ok(Some(arrival)) => arrival,
-            Ok(None) => return false,
-            Err(Broken(code)) => self.quit(&format!("it cannot receive (MPI error {code})")),
+            Ok(None) => return Ok(false),
+            Err(Broken(code)) => {
+                return self.quit(&format!("it cannot receive (MPI error {code})"));
+            }
         };
-        if self.world.is_dead(from) {
-            return true;
+        if self.host.is_dead(from) {
+            return Ok(true);
         }
-        if !self.wire.peers[from.index()].reader.add_frame(frame) {
-            self.quit("it has been declared dead");
+        if frame.is_empty() && from == LEADER {
+            return self.quit("it has been declared dead");
         }
-        self.hear(from);
-        true
+        match self.wire.peers[from.index()].reader.add_frame(frame) {
+            Ok(()) => self.hear(from)?,
+            Err(fault) => self.refuse(from, fault)?,
+        }
+        Ok(true)
+    }
+
+    /// Takes in the frames that have come, but no more than can be in flight, as more may keep coming.
+    pub(super) fn receive_backlog(&mut self) -> Flow {
+        let mut left = self.port.ranks * Window::WIDEST.buffers();
+        while left > 0 && self.receive(Look::Thorough)? {
+            left -= 1;
+        }
+        Ok(())
     }
 
     /// Takes one step for a rank whose reader is behind. A quick look tries only the next in turn.
-    fn catch_up(&mut self, look: Look) -> bool {
+    fn catch_up(&mut self, look: Look) -> Flow<bool> {
         let turns = match look {
             Look::Quick => self.wire.behind.len().min(1),
             Look::Thorough => self.wire.behind.len(),
         };
-        (0..turns).any(|_| {
+        for _ in 0..turns {
             let from = self
                 .wire
                 .behind
@@ -165,18 +177,16 @@ impl<'a> Session<'a> {
             let peer = &mut self.wire.peers[from.index()];
             peer.is_queued = false;
             let step = match &mut peer.reader.arrival {
-                Some(arrival) => arrival.fetch(&mut self.wire.link, from),
+                Some(arrival) => arrival.fetch(&mut self.wire.link, from, self.host.size_limit()),
                 None => Ok(peer.reader.catch_up()),
             };
             match step {
-                Ok(true) => self.hear(from),
+                Ok(true) => return self.hear(from).map(|()| true),
                 Ok(false) => self.queue_if_behind(from),
-                Err(Broken(code)) => {
-                    self.lose(from, &format!("cannot be received from (MPI error {code})"));
-                }
+                Err(fault) => self.refuse(from, fault)?,
             }
-            matches!(step, Ok(true))
-        })
+        }
+        Ok(false)
     }
 
     fn queue_if_behind(&mut self, rank: Place) {
@@ -187,26 +197,24 @@ impl<'a> Session<'a> {
     }
 
     /// Acts on the packets of a rank that has just been heard from.
-    fn hear(&mut self, from: Place) {
+    fn hear(&mut self, from: Place) -> Flow {
         self.wire.peers[from.index()].silence = 0;
         while let Some(next) = self.read_letters(from) {
             match next {
-                Ok(Packet::Control(control)) => self.obey(from, control),
-                Ok(Packet::Notice(finish, notice)) => {
-                    driver::heed(self.world, from, finish, notice)
-                }
-                Ok(_) => unreachable!("`read_letters` acts on the other packets"),
-                Err(error) => self.lose(from, &format!("sent what cannot be read ({error})")),
+                Ok(Packet::Control(control)) => self.obey(from, control)?,
+                Ok(notice) => self.host.take_packet(from, notice),
+                Err(fault) => self.refuse(from, fault)?,
             }
         }
         self.wire.peers[from.index()].reader.shrink();
         self.queue_if_behind(from);
+        Ok(())
     }
 
-    /// Feeds the driver a rank's letters in one step, up to the next notice, control packet or error.
-    fn read_letters(&mut self, from: Place) -> Option<postcard::Result<Packet>> {
+    /// Feeds the host a rank's letters in one step, up to the next notice, control packet or error.
+    fn read_letters(&mut self, from: Place) -> Option<Result<Packet, Fault>> {
         let (reader, mut other) = (&mut self.wire.peers[from.index()].reader, None);
-        let (cluster, world) = (self.cluster, self.world);
+        let host = self.host;
         let letters = iter::from_fn(|| {
             loop {
                 if let Some(message) = reader.read_brief() {
@@ -214,12 +222,8 @@ impl<'a> Session<'a> {
                 }
                 other = Some(match reader.read()? {
                     Ok(Packet::Letter(message)) => return Some(Letter { from, message }),
-                    Ok(Packet::Answer(ticket, value)) => {
-                        cluster.answer(world, ticket, value);
-                        continue;
-                    }
-                    Ok(Packet::Note(key, note)) => {
-                        Desk::of(world, cluster.here).deliver(key, from, note);
+                    Ok(packet @ (Packet::Answer(..) | Packet::Note(..))) => {
+                        host.take_packet(from, packet);
                         continue;
                     }
                     other => other,
@@ -230,58 +234,89 @@ impl<'a> Session<'a> {
         let letters = letters.inspect(|letter| {
             self.wire.tasks = (self.wire.tasks).wrapping_add(letter.message.carries_task().into());
         });
-        driver::receive(world, world.site(cluster.here), letters);
+        host.take_letters(letters);
         other
     }
 
-    fn obey(&mut self, from: Place, control: Control) {
+    #[cold]
+    fn refuse(&mut self, from: Place, fault: Fault) -> Flow {
+        self.lose(from, &fault.to_string())
+    }
+
+    /// Whether a rank may say that to this one.
+    fn may_say(&self, from: Place, control: Control) -> bool {
+        let (is_from_leader, is_to_leader) = (from == LEADER, self.port.here == LEADER);
+        let is_allowed = match control {
+            Control::Heartbeat => true,
+            Control::Dead(place) => {
+                place != self.port.here && (1..self.port.ranks).contains(&place.index())
+            }
+            Control::Census | Control::Abort => is_from_leader,
+            Control::Counters(_) => is_to_leader,
+            Control::Goodbye => is_from_leader || self.wire.is_leaving,
+        };
+        is_allowed && is_from_leader != is_to_leader
+    }
+
+    fn obey(&mut self, from: Place, control: Control) -> Flow {
+        if !self.may_say(from, control) {
+            return self.refuse(from, Fault::BadControl);
+        }
         match control {
             Control::Heartbeat => {}
             Control::Dead(place) if from == LEADER => self.fence(place),
             Control::Dead(place) => {
-                self.give_up_on(place, &format!("is lost to rank {}", from.index()))
+                self.give_up_on(place, &format!("is lost to rank {}", from.index()))?;
             }
-            Control::Census => self.tell(from, Control::Counters(Counters::here(self.world))),
-            Control::Counters(counters) => self.cluster.census.enter(from, counters),
+            Control::Census => self.tell(from, Control::Counters(self.host.counters())),
+            Control::Counters(_) => self.host.take_packet(from, Packet::Control(control)),
             Control::Goodbye => {
                 self.wire.peers[from.index()].has_left = true;
                 self.say_goodbye();
             }
-            Control::Abort => self.exit(),
+            Control::Abort => return Err(Box::default()),
         }
+        Ok(())
     }
 
     /// Queues a packet for the next flush, unless this rank has ended its streams.
     pub(super) fn tell(&self, to: Place, control: Control) {
         if !self.wire.is_leaving {
-            self.cluster.post(to, Packet::Control(control));
+            self.port.post(to, Packet::Control(control));
         }
     }
 
     /// The live ranks that this one trades control packets with: rank 0, or all the others.
-    pub(super) fn partners(&self) -> impl Iterator<Item = Place> + use<'a> {
-        let world = self.world;
-        let ranks = match self.cluster.here {
-            LEADER => 1..world.config.places,
+    pub(crate) fn partners(&self) -> impl Iterator<Item = Place> + use<H> {
+        let host = self.host;
+        let ranks = match self.port.here {
+            LEADER => 1..self.port.ranks,
             _ => 0..1,
         };
-        ranks.map(Place::new).filter(|&rank| !world.is_dead(rank))
+        ranks
+            .map(Place::new)
+            .filter(move |&rank| !host.is_dead(rank))
     }
 
-    pub(super) fn tell_partners(&self, control: Control) {
+    pub(crate) fn tell_partners(&self, control: Control) {
         self.partners().for_each(|rank| self.tell(rank, control));
     }
 
     /// Ends this rank's streams. No finish is open, so the streams between other ranks can hold
     /// only notices and notes that nobody needs.
-    pub(super) fn say_goodbye(&mut self) {
+    pub(crate) fn say_goodbye(&mut self) {
         self.tell_partners(Control::Goodbye);
         self.wire.is_leaving = true;
     }
 
+    /// Whether a partner has yet to say goodbye, or is rank 0 and has yet to be sent the answer.
+    pub(super) fn awaits(&self, rank: Place) -> bool {
+        !self.wire.peers[rank.index()].has_left
+            || (rank == LEADER && !self.port.with_outbox(|outbox| outbox.is_clear(rank)))
+    }
+
     /// Whether this rank and all its partners have said goodbye.
-    pub(super) fn is_over(&self) -> bool {
-        let has_left = |rank: Place| self.wire.peers[rank.index()].has_left;
-        self.wire.is_leaving && self.partners().all(has_left)
+    pub(crate) fn is_over(&self) -> bool {
+        self.wire.is_leaving && !self.partners().any(|rank| self.awaits(rank))
     }
 }

@@ -1,33 +1,33 @@
 //! How much one rank may have in flight to another.
 //!
 //! A message to a dead rank keeps a buffer of MPI's for good, and all peers draw on one pool of
-//! those. So each peer has a window that fits its [share](super::tuning) of the pool, and however
+//! those. So each peer has a window that fits its share of the pool, and however
 //! many die, the shares of the others are still there.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::link::{Broken, Link, Mode, Request};
+use super::link::{Broken, Link, Mode};
 use crate::base::place::Place;
 use crate::cluster::block::Block;
 
 /// The number of frames that may be in flight to one rank.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Window(usize);
+pub(crate) struct Window(usize);
 
 impl Window {
     /// Enough for a stream not to pause for its receipts.
-    pub(super) const WIDEST: Self = Self(24);
+    pub(crate) const WIDEST: Self = Self(24);
 
     /// The widest that needs no more than that many buffers, or else the narrowest.
-    pub(super) fn within(buffers: usize) -> Self {
+    pub(crate) fn within(buffers: usize) -> Self {
         let mut windows = (1..=Self::WIDEST.0).rev().map(Self);
         (windows.find(|window| window.buffers() <= buffers)).unwrap_or(Self(1))
     }
 
     /// The most buffers that a dead peer can keep.
-    pub(super) fn buffers(self) -> usize {
+    pub(crate) fn buffers(self) -> usize {
         let unconfirmed = self.receipt_every() - 1;
         // MPI replies to each frame that the peer had in flight, and to one piece.
         let replies = self.0 + 1;
@@ -47,15 +47,24 @@ impl Window {
 }
 
 /// The sends to one rank that have not been seen to end, oldest first.
-#[derive(Default)]
-pub(super) struct Flight {
-    frames: VecDeque<Request<Vec<u8>>>,
-    pieces: VecDeque<Request<Arc<Block>>>,
+pub(super) struct Flight<L: Link> {
+    frames: VecDeque<L::Send<Vec<u8>>>,
+    pieces: VecDeque<L::Send<Arc<Block>>>,
     /// The frames since the last synchronous one.
     unconfirmed: usize,
 }
 
-impl Flight {
+impl<L: Link> Default for Flight<L> {
+    fn default() -> Self {
+        Self {
+            frames: VecDeque::new(),
+            pieces: VecDeque::new(),
+            unconfirmed: 0,
+        }
+    }
+}
+
+impl<L: Link> Flight<L> {
     /// The room that the queue of frames keeps after a burst: the least that it ever has.
     const KEPT: usize = 4;
 
@@ -77,7 +86,7 @@ impl Flight {
 
     pub(super) fn send_frame(
         &mut self,
-        link: &mut Link,
+        link: &mut L,
         to: Place,
         frame: Vec<u8>,
         window: Window,
@@ -93,7 +102,7 @@ impl Flight {
 
     pub(super) fn send_piece(
         &mut self,
-        link: &mut Link,
+        link: &mut L,
         to: Place,
         (block, piece): (Arc<Block>, Range<usize>),
     ) -> Result<(), Broken> {
@@ -104,14 +113,14 @@ impl Flight {
     /// Gives the frames that have left to `reuse`. Returns whether any had.
     pub(super) fn reap_frames(
         &mut self,
-        link: &mut Link,
+        link: &mut L,
         reuse: impl FnMut(Vec<u8>),
     ) -> Result<bool, Broken> {
         reap(link, &mut self.frames, reuse)
     }
 
     /// Frees each block with its last piece. Returns whether any piece had left.
-    pub(super) fn reap_pieces(&mut self, link: &mut Link) -> Result<bool, Broken> {
+    pub(super) fn reap_pieces(&mut self, link: &mut L) -> Result<bool, Broken> {
         reap(link, &mut self.pieces, drop)
     }
 
@@ -120,15 +129,15 @@ impl Flight {
         self.pieces.shrink_to(0);
     }
 
-    pub(super) fn abandon(self, link: &mut Link) {
+    pub(super) fn abandon(self, link: &mut L) {
         self.frames.into_iter().for_each(|send| link.abandon(send));
         self.pieces.into_iter().for_each(|send| link.abandon(send));
     }
 }
 
-fn reap<M>(
-    link: &mut Link,
-    sends: &mut VecDeque<Request<M>>,
+fn reap<L: Link, M>(
+    link: &mut L,
+    sends: &mut VecDeque<L::Send<M>>,
     mut take: impl FnMut(M),
 ) -> Result<bool, Broken> {
     let before = sends.len();
