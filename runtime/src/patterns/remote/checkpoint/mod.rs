@@ -4,6 +4,8 @@ mod fault;
 mod folder;
 mod format;
 mod reader;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use fault::CheckpointFault;
