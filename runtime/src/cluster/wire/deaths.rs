@@ -48,8 +48,7 @@ impl<H: Host> Session<'_, H> {
     pub(super) fn lose(&mut self, rank: Place, reason: &str) -> Flow {
         if rank == LEADER && self.wire.peers[rank.index()].has_left {
             // The program is over, and nobody is left to miss this rank's goodbye.
-            self.port
-                .with_outbox(|outbox| outbox.close(&mut self.wire.link, rank));
+            self.hang_up(rank);
             return Ok(());
         }
         if rank == LEADER {
@@ -100,10 +99,15 @@ impl<H: Host> Session<'_, H> {
     /// Stops all traffic with a rank, for good.
     pub(super) fn fence(&mut self, rank: Place) {
         self.host.mark_dead(rank);
-        self.port
-            .with_outbox(|outbox| outbox.close(&mut self.wire.link, rank));
-        self.wire.discard(rank);
+        self.hang_up(rank);
         self.host.write_off(rank);
+    }
+
+    /// Drops what waits to go to a rank, and what has come from it.
+    fn hang_up(&mut self, rank: Place) {
+        let link = &mut self.wire.link;
+        self.port.with_outbox(|outbox| outbox.close(link, rank));
+        self.wire.discard(rank);
     }
 
     /// Ends a job whose finishes would wait for a dead rank for ever.

@@ -85,8 +85,7 @@ pub(crate) struct Session<'a, H: Host> {
 impl<H: Host> Session<'_, H> {
     /// A worker's poll.
     pub(crate) fn poll(&mut self) -> Flow<bool> {
-        let polls = self.port.polls.load(Relaxed);
-        self.look(match polls % THOROUGH_EVERY {
+        self.look(match self.port.polls() % THOROUGH_EVERY {
             0 => Look::Thorough,
             _ => Look::Quick,
         })

@@ -1,8 +1,8 @@
 //! How much one rank may have in flight to another.
 //!
 //! A message to a dead rank keeps a buffer of MPI's for good, and all peers draw on one pool of
-//! those. So each peer has a window that fits its share of the pool, and however
-//! many die, the shares of the others are still there.
+//! those. So each peer has a window that fits its share of the pool, and however many die,
+//! the shares of the others are still there.
 
 use std::collections::VecDeque;
 use std::ops::Range;

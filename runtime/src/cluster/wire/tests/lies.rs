@@ -1,4 +1,5 @@
-//! Frames that are wrong in one chosen way, in a running job. Each costs only its sender.
+//! Frames that are wrong in one chosen way, in a running job. Unless rank 0 sends one, it costs only
+//! its sender.
 
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use crate::cluster::Body;
 use crate::cluster::block::Block;
 use crate::cluster::fuzz::with_peak;
 use crate::cluster::wire::bulk::{LARGE, PIECE};
-use crate::cluster::wire::sim::{Act, Plan, run, task};
+use crate::cluster::wire::sim::{Act, Fate, Plan, run, task};
 use crate::cluster::wire::{Control, Packet};
 
 const LIAR: usize = 1;
@@ -147,4 +148,22 @@ fn an_order_that_is_not_a_ranks_to_give_is_refused() {
         let frame = [in_full(&Packet::Control(order)), vec![0; 4]].concat();
         assert_refused([Act::Inject(to, frame)], "control packet");
     }
+}
+
+#[test]
+fn damage_from_rank_0_ends_a_rank_with_its_cause_unless_the_program_is_over() {
+    let fate_after = |order| {
+        let frame = [in_full(&Packet::Control(order)), vec![1, 7], vec![0; 4]].concat();
+        let mut plan = Plan::plain(2);
+        plan.add(Duration::ZERO, 0, Act::Inject(1, frame));
+        plan.add(Duration::ZERO, 0, Act::Stall(Duration::from_secs(1)));
+        plan.add(Duration::from_secs(1), 0, Act::End);
+        run(&plan, &mut Rng::with_seed(0)).fates.remove(1).0
+    };
+    let error = "rank 1 exits, as rank 0 sent a task in brief before any in full";
+    assert_eq!(
+        fate_after(Control::Heartbeat),
+        Fate::Failed(Some(error.into()))
+    );
+    assert_eq!(fate_after(Control::Goodbye), Fate::Left);
 }
