@@ -167,8 +167,8 @@ fn against_an_end_under_the_body(protocol: Protocol, bound: Bound) {
 }
 
 test_under!(against_an_end_under_the_body {
-    place0: Bound::NONE,
-    optimistic: Bound::NONE,
+    place0: Bound::quick(4),
+    optimistic: Bound::quick(4),
 });
 
 /// The inner finish's home dies. Its task, now an orphan, still borrows from the dead frame.

@@ -77,6 +77,14 @@ pub(crate) fn fence_process() -> bool {
     true
 }
 
+pub(crate) fn holds_loader_lock() -> bool {
+    false
+}
+
+pub(crate) fn is_process_ending() -> bool {
+    false
+}
+
 pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
