@@ -23,21 +23,26 @@ fn many_futures_are_waited_for_in_any_order() {
     });
 }
 
-/// As the tasks move, another thread looks for work and may find none. It must be called again, as
-/// the future needs one of them.
+/// As the tasks move, a thread that frees its turn may find them in neither queue. Another must be
+/// called all the same, as the future needs one of them.
 #[test]
 fn a_move_to_the_inbox_calls_a_thread() {
     check(0, |rng| {
         let builder = builder(rng).workers_per_place(2).detect_blocking(false);
         run(builder, || {
-            let (go, latch) = (Latch::new(2), Latch::new(2));
+            let (busy, go, needed) = (Latch::new(1), Latch::new(1), Latch::new(1));
             finish(|s| {
-                s.spawn(|_| go.meet());
-                (0..40).for_each(|_| s.spawn(|_| ()));
-                let future = s.future(|_| latch.meet());
-                s.spawn(|_| latch.count_down());
-                (0..80).for_each(|_| s.spawn(|_| ()));
-                go.meet();
+                s.spawn(|_| {
+                    busy.count_down();
+                    go.wait();
+                    blocking(|| needed.wait());
+                });
+                busy.wait();
+                s.spawn(|_| needed.count_down());
+                (0..65).for_each(|_| s.spawn(|_| ()));
+                let future = s.future(|_| needed.wait());
+                (0..65).for_each(|_| s.spawn(|_| ()));
+                go.count_down();
                 future.wait().unwrap();
             });
         });

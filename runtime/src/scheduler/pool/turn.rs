@@ -1,7 +1,6 @@
 //! The steps by which a thread takes a turn and gives it up.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
 
 use super::crew::{Call, Crew, State};
 use super::{Pool, SEARCHER};

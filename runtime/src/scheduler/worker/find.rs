@@ -1,7 +1,7 @@
 //! The three places where a thread finds a shared task: its own deque, the inbox and other deques.
 
 use std::ptr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{Roster, Worker};
 use crate::base::sync::{self, Spin};

@@ -1,7 +1,7 @@
 //! Running the tasks of one group, and spawning more.
 
 use std::cell::Cell;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 
 use super::private::Closure;
 use super::{Receipt, Worker};

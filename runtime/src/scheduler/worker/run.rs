@@ -1,6 +1,6 @@
 //! The two ways in which a thread comes to have a frame: opening a finish, and taking a shared task.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::thread;
 
 use super::find::Claim;
