@@ -381,6 +381,21 @@ fn the_failures_of_an_orphan_with_no_adopter_are_void() {
 }
 
 #[test]
+fn the_store_sends_no_release_to_a_home_that_it_knows_to_be_dead() {
+    for protocol in RESILIENT {
+        let mut c = Cluster::new(3);
+        let body = c.open(1, protocol, None);
+        let orphan = c.start(body, 2);
+        c.kill(1);
+        c.settle();
+        c.end(orphan, &["orphan"]);
+        c.deliver(2, 0);
+        assert!(c.log.in_flight.iter().all(|&(_, to, _)| to != 1));
+        assert_eq!(c.log.voided, ["orphan"]);
+    }
+}
+
+#[test]
 fn a_dead_node_gives_everything_back_and_sends_nothing() {
     for (protocol, home) in ALL
         .into_iter()
@@ -409,6 +424,102 @@ fn a_dead_node_gives_everything_back_and_sends_nothing() {
         assert_eq!(c.log.discarded, ["after", "before"]);
         assert_eq!(c.log.voided, ["body", "first", "second"]);
     }
+}
+
+#[test]
+fn a_dead_node_voids_the_failures_that_its_roots_and_its_store_hold() {
+    for protocol in ALL {
+        let mut c = Cluster::new(2);
+        let body = c.open(0, protocol, None);
+        let task = c.start(body, 1);
+        c.end(task, &["reported"]);
+        c.settle();
+        let (node, log) = c.at(0);
+        node.die(log);
+        assert_eq!(c.log.voided, ["reported"], "{protocol}");
+    }
+}
+
+#[test]
+fn each_open_finish_has_a_record_at_its_home_at_its_task_and_at_any_store() {
+    for protocol in ALL {
+        let mut c = Cluster::new(3);
+        for open in 1..=3 {
+            let body = c.open(1, protocol, None);
+            c.start(body, 2);
+            let at_store = if protocol.is_resilient() { open } else { 0 };
+            let records = Vec::from_iter(c.nodes.iter().map(Node::records));
+            assert_eq!(records, [at_store, open, open], "{protocol}");
+        }
+    }
+}
+
+#[test]
+fn the_store_lists_an_adoption_until_the_orphans_have_ended() {
+    for protocol in RESILIENT {
+        let mut c = Cluster::new(3);
+        let adoptions = |c: &Cluster| Vec::from_iter(c.nodes[0].adoptions());
+        let body = c.open(0, protocol, None);
+        c.start(body, 1);
+        let inner = c.open(1, protocol, Some(body.finish()));
+        let orphan = c.start(inner, 2);
+        assert_eq!(adoptions(&c), []);
+        c.kill(1);
+        assert_eq!(adoptions(&c), [(inner.finish(), body.finish())]);
+        assert_eq!(
+            c.nodes[0].records(),
+            3,
+            "a root, and both finishes in the store"
+        );
+        c.end(orphan, &[]);
+        c.end(body, &[]);
+        c.assert_ends(body, &[], &[1]);
+        assert_eq!(adoptions(&c), []);
+    }
+}
+
+#[test]
+fn only_a_task_can_be_taken_out_of_its_message() {
+    let mut c = Cluster::new(2);
+    let body = c.open(0, Spmd, None);
+    c.spawn(body, 1, "task");
+    let message = c.take(0, 1);
+    assert!(message.carries_task());
+    assert_eq!(message.as_task(), Some((body.finish(), &"task")));
+    assert_eq!(message.into_task(), Ok((body.finish(), "task")));
+
+    c.hand(0, 1, Message::from_task(body.finish(), "task"));
+    let task = c.take_started();
+    c.end(task, &[]);
+    let report = c.take(1, 0);
+    assert!(!report.carries_task() && report.as_task().is_none());
+    assert_eq!(report.clone().into_task(), Err(report));
+}
+
+#[test]
+fn a_message_prints_its_finish_and_its_counts() {
+    let mut c = Cluster::new(4);
+    let body = c.open(1, Protocol::Default, None);
+    let task = c.start(body, 0);
+    for target in [3, 2, 3] {
+        c.spawn(task, target, "child");
+    }
+    c.end(task, &[]);
+    let text = format!("{:?}", c.take(0, 1));
+    assert!(
+        text.contains("default#0@p1") && text.contains("{2: 1, 3: 2}"),
+        "{text}"
+    );
+}
+
+#[test]
+#[should_panic = "does not have 2 running"]
+fn a_remote_spmd_record_has_one_task() {
+    let mut c = Cluster::new(2);
+    let body = c.open(0, Spmd, None);
+    let task = c.start(body, 1);
+    let (node, log) = c.at(1);
+    node.end(task.record, 2, Vec::new(), log);
 }
 
 #[test]
@@ -459,7 +570,11 @@ fn protocol_names_parse_in_any_case() {
         assert_eq!(shouted.parse(), Ok(protocol));
         assert_eq!(protocol.is_resilient(), RESILIENT.contains(&protocol));
     }
-    assert!("".parse::<Protocol>().is_err() && "place 0".parse::<Protocol>().is_err());
+    assert!("".parse::<Protocol>().is_err());
+    assert_eq!(
+        "place 0".parse::<Protocol>().unwrap_err().to_string(),
+        r#"unknown protocol "place 0": expected one of default, spmd, place0, optimistic"#
+    );
 }
 
 #[test]
