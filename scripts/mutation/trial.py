@@ -11,8 +11,9 @@ import time
 from array import array
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from typing import Literal
 
@@ -63,6 +64,16 @@ def run(binary: Binary, test: str, limit: float, **variables: str) -> tuple[Outc
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+@contextmanager
+def in_parallel() -> Iterator[ThreadPoolExecutor]:
+    """Most tests mostly wait, so several run at once. Those that have not started by the end never do."""
+    pool = ThreadPoolExecutor(AT_ONCE)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def names(binary: Binary) -> list[str]:
     def listed(*flags: str) -> list[str]:
         lines = subprocess.check_output([binary.path, "--list", *flags], text=True).splitlines()
@@ -72,35 +83,38 @@ def names(binary: Binary) -> list[str]:
     return [name for name in listed() if name not in ignored]
 
 
-def survey(binary: Binary) -> Iterator[Test]:
+def trace(binary: Binary, name: str) -> tuple[float, list[int]] | None:
+    with tempfile.NamedTemporaryFile() as file:
+        outcome, seconds = run(binary, name, LONGEST_SECONDS, MUTANT_TRACE=file.name)
+        if outcome != "passed":
+            print(f"left out, as it {outcome} without a mutant: {binary.name}::{name}", file=sys.stderr)
+            return None
+        return seconds, sorted(set(array("H", file.read())))
+
+
+def survey(binary: Binary) -> list[Test]:
     """Runs each test without a mutant, to see how long it takes and what it reaches."""
     cache = binary.path.with_suffix(f".{hashlib.sha256(binary.path.read_bytes()).hexdigest()[:16]}.survey")
     known = json.loads(cache.read_text()) if cache.exists() else {}
-    for name in names(binary):
-        if name not in known:
-            with tempfile.NamedTemporaryFile() as trace:
-                outcome, seconds = run(binary, name, LONGEST_SECONDS, MUTANT_TRACE=trace.name)
-                if outcome != "passed":
-                    print(f"left out, as it {outcome} without a mutant: {binary.name}::{name}", file=sys.stderr)
-                    continue
-                known[name] = seconds, sorted(set(array("H", trace.read())))
-            cache.write_text(json.dumps(known))
-        yield Test(binary, name, known[name][0], frozenset(known[name][1]))
+    unknown = [name for name in names(binary) if name not in known]
+    with in_parallel() as pool:
+        for name, found in zip(unknown, pool.map(partial(trace, binary), unknown)):
+            if found:
+                known[name] = found
+                cache.write_text(json.dumps(known))
+    return [Test(binary, name, seconds, frozenset(reaches)) for name, (seconds, reaches) in known.items()]
 
 
 def count_passes(tests: list[Test], mutant: int, own_build: Binary | None) -> int:
-    """How many of these pass before one doesn't. Several run at once, as most tests mostly wait."""
+    """How many of these pass before one doesn't."""
 
     def passes(test: Test) -> bool:
         return run(own_build or test.binary, test.name, 0.5 + 3 * test.seconds, MUTANT=str(mutant))[0] == "passed"
 
     if not passes(tests[0]):
         return 0
-    pool = ThreadPoolExecutor(AT_ONCE)
-    try:
+    with in_parallel() as pool:
         return 1 + sum(takewhile(bool, pool.map(passes, tests[1:])))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def confirm(test: Test, mutant: int, own_build: Binary | None) -> Outcome:

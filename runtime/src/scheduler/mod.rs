@@ -22,6 +22,8 @@ pub(crate) mod monitor;
 mod pool;
 mod queue;
 pub(crate) mod task;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod worker;
 

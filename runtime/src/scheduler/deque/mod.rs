@@ -5,6 +5,8 @@ mod owner;
 mod record;
 mod spill;
 mod stack;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -4,6 +4,8 @@ mod blocked;
 mod ration;
 mod standstill;
 mod subject;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 use std::io;

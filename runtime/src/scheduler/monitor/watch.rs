@@ -22,7 +22,7 @@ pub(crate) struct Watch {
     /// Whether the last look poked the running threads for the inbox's sake.
     has_poked: bool,
     stalled: Streak,
-    has_warned: bool,
+    pub(super) has_warned: bool,
 }
 
 /// Counts looks for as long as some counter stands still.

@@ -31,6 +31,10 @@
 mod alert;
 mod call;
 mod crew;
+#[cfg(test)]
+pub(super) mod rig;
+#[cfg(test)]
+mod tests;
 mod turn;
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};

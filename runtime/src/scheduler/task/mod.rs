@@ -5,6 +5,8 @@ mod boxed;
 mod count;
 mod group;
 mod rules;
+#[cfg(test)]
+mod tests;
 
 use std::ptr::NonNull;
 

@@ -12,6 +12,8 @@ mod receipt;
 mod run;
 mod seat;
 mod serve;
+#[cfg(test)]
+mod tests;
 mod wait;
 
 use std::cell::Cell;

@@ -1,0 +1,4 @@
+mod alert;
+mod call;
+mod room;
+mod turn;

@@ -1,0 +1,26 @@
+//! The scheduler's parts, one at a time and on one thread. Each folder has its own `tests` too.
+
+mod inbox;
+mod limit;
+mod props;
+mod queue;
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{panic, thread};
+
+pub(super) use props::Props;
+
+/// For a test that would hang if it failed.
+pub(super) fn with_deadline(test: impl FnOnce() + Send + 'static) {
+    let (alive, ended) = mpsc::channel::<()>();
+    let thread = thread::spawn(move || {
+        let _alive = alive;
+        test();
+    });
+    let outcome = ended.recv_timeout(Duration::from_secs(100));
+    assert_ne!(outcome, Err(RecvTimeoutError::Timeout), "the test hangs");
+    thread
+        .join()
+        .unwrap_or_else(|payload| panic::resume_unwind(payload));
+}
