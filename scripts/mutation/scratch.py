@@ -1,5 +1,6 @@
 """A scratch copy of the repository, and the test binaries that are built in it."""
 
+import hashlib
 import json
 import os
 import subprocess
@@ -28,6 +29,7 @@ class Binary:
     target: str
     path: Path
     package: Path
+    digest: str
 
 
 def snapshot(root: Path) -> dict[str, bytes]:
@@ -104,7 +106,8 @@ class Scratch:
 def binary(suite: Suite, artifact: dict[str, Any]) -> Binary:
     name = artifact["target"]["name"]
     target = "--lib" if artifact["target"]["kind"] == ["lib"] else f"--test {name}"
-    return Binary(f"{suite.name}/{name}", target, Path(artifact["executable"]), Path(artifact["manifest_path"]).parent)
+    path, package = Path(artifact["executable"]), Path(artifact["manifest_path"]).parent
+    return Binary(f"{suite.name}/{name}", target, path, package, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
 
 
 def errors(messages: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """Runs tests against a mutant, each in a process of its own."""
 
-import hashlib
 import json
 import os
 import signal
@@ -38,6 +37,10 @@ class Test:
 
     def __str__(self) -> str:
         return f"{self.binary.name}::{self.name}"
+
+    @property
+    def version(self) -> str:
+        return f"{self.name}@{self.binary.digest}"
 
 
 def run(binary: Binary, test: str, limit: float, **variables: str) -> tuple[Outcome, float]:
@@ -94,7 +97,7 @@ def trace(binary: Binary, name: str) -> tuple[float, list[int]] | None:
 
 def survey(binary: Binary) -> list[Test]:
     """Runs each test without a mutant, to see how long it takes and what it reaches."""
-    cache = binary.path.with_suffix(f".{hashlib.sha256(binary.path.read_bytes()).hexdigest()[:16]}.survey")
+    cache = binary.path.with_suffix(f".{binary.digest}.survey")
     known = json.loads(cache.read_text()) if cache.exists() else {}
     unknown = [name for name in names(binary) if name not in known]
     with in_parallel() as pool:

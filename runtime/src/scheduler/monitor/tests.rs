@@ -283,6 +283,12 @@ mod probed {
         subject
     }
 
+    fn compute() {
+        let used = || Probe::current().unwrap().cpu_time().unwrap();
+        let end = used() + LOOK / 4;
+        while used() < end {}
+    }
+
     #[test]
     fn a_sleeping_thread_is_blocked_at_the_third_look_or_under_a_limit_at_once() {
         with_deadline(|| {
@@ -321,6 +327,7 @@ mod probed {
             let mut history = History::default();
             monitor.looks_still.store(1, Relaxed);
             while monitor.looks_still() > 0 {
+                compute();
                 assert_ne!(history.look(&subject, monitor), Some(true));
             }
         });
@@ -335,7 +342,6 @@ mod probed {
         );
         let mut history = History::default();
         history.look(&subject, monitor);
-        let compute = || while Probe::current().unwrap().cpu_time().unwrap() < LOOK {};
         thread::spawn(compute).join().unwrap();
         assert_eq!(history.look(&subject, monitor), Some(false));
     }

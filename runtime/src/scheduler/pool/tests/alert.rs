@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::base::error::Failures;
 use crate::scheduler::pool::Pool;
 use crate::scheduler::pool::rig::{Rig, config};
 use crate::scheduler::task::{Fate, Group, Kind, Rules};
@@ -54,4 +55,20 @@ fn a_pool_passes_trades_between_a_limit_and_its_host() {
     pool.write_off(root, first);
     let trades = rig.trades.lock();
     assert!(matches!(trades[..], [Trade::Grant(a), Trade::Grant(b)] if (a, b) == (first, second)));
+}
+
+#[test]
+fn a_failure_cancels_only_a_finish_that_fails_fast() {
+    for fails_fast in [false, true] {
+        let (props, rig) = (Props::new(), Rig::new(&config(1, 1), &[]));
+        let [root] = props.nest();
+        assert!(root.is_settled());
+        root.set_rules(Rules {
+            fails_fast,
+            ..Rules::default()
+        });
+        rig.pools[0].fail(root, Failures::default());
+        assert_eq!(root.is_cancelled(), fails_fast);
+        assert!(!root.is_settled(), "its extra part has yet to be freed");
+    }
 }

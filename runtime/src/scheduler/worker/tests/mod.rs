@@ -4,6 +4,7 @@ mod find;
 mod limited;
 mod progress;
 mod receipt;
+mod run;
 mod serve;
 mod wait;
 
