@@ -73,14 +73,22 @@ class Scratch:
         return owners
 
     def cargo(self, command: str, suite: Suite) -> tuple[bool, list[dict[str, Any]]]:
-        settings = {"CARGO_TARGET_DIR": str(self.home / suite.name), "RUSTFLAGS": f"-A warnings {suite.rustflags}"}
+        settings = {
+            "CARGO_TARGET_DIR": str(self.home / suite.name),
+            "RUSTFLAGS": f"-A warnings {suite.rustflags}",
+        }
         arguments = f"{command} --message-format=json --config=profile.dev.debug=false {suite.arguments}"
         run = subprocess.run(
-            ["cargo", *arguments.split()], cwd=self.copy, env=os.environ | settings, capture_output=True, text=True
+            ["cargo", *arguments.split()],
+            cwd=self.copy,
+            env=os.environ | settings,
+            capture_output=True,
+            text=True,
         )
         messages = [json.loads(line) for line in run.stdout.splitlines()]
-        if run.returncode and not errors(messages):
-            sys.exit(run.stderr)
+        # An error that points at no code, such as a full disk, is no verdict on a mutant.
+        if run.returncode and not any(error["spans"] for error in errors(messages)):
+            sys.exit("".join(error["rendered"] for error in errors(messages)) + run.stderr)
         return run.returncode == 0, messages
 
     def viable(self, mutants: list[Mutant], suite: Suite) -> list[Mutant]:
@@ -92,7 +100,10 @@ class Scratch:
                 return mutants
             blamed = {blame(error, owners) for error in errors(messages)} - {None}
             if not blamed:
-                sys.exit("".join(error["rendered"] for error in errors(messages)) + "no mutant explains these errors")
+                sys.exit(
+                    "".join(error["rendered"] for error in errors(messages))
+                    + "no mutant explains these errors"
+                )
             mutants = [mutant for mutant in mutants if mutant not in blamed]
 
     def build(self, suite: Suite, *targets: str) -> list[Binary] | str:
@@ -100,14 +111,18 @@ class Scratch:
         compiles, messages = self.cargo(f"test --no-run {' '.join(targets)}", suite)
         if not compiles:
             return "".join(error["rendered"] for error in errors(messages))
-        return [binary(suite, each) for each in messages if each.get("executable") and each["profile"]["test"]]
+        return [
+            binary(suite, each) for each in messages if each.get("executable") and each["profile"]["test"]
+        ]
 
 
 def binary(suite: Suite, artifact: dict[str, Any]) -> Binary:
     name = artifact["target"]["name"]
     target = "--lib" if artifact["target"]["kind"] == ["lib"] else f"--test {name}"
     path, package = Path(artifact["executable"]), Path(artifact["manifest_path"]).parent
-    return Binary(f"{suite.name}/{name}", target, path, package, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
+    return Binary(
+        f"{suite.name}/{name}", target, path, package, hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    )
 
 
 def errors(messages: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from array import array
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ SETTINGS = {"ASYNC_FINISH_TIER": "quick", "RUST_BACKTRACE": "0", "MALLOC_ARENA_M
 LONGEST_SECONDS = 300
 TICK_SECONDS = 0.002
 AT_ONCE = 4
+# Set while the tests that are still running are of no more interest.
+abandoned = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def run(binary: Binary, test: str, limit: float, **variables: str) -> tuple[Outc
         try:
             seconds = 0.0
             while process.poll() is None:
-                if seconds > limit:
+                if seconds > limit or abandoned.is_set():
                     return "hung", seconds
                 start = time.monotonic()
                 time.sleep(TICK_SECONDS + min(seconds / 20, 0.05))
@@ -69,12 +72,14 @@ def run(binary: Binary, test: str, limit: float, **variables: str) -> tuple[Outc
 
 @contextmanager
 def in_parallel() -> Iterator[ThreadPoolExecutor]:
-    """Most tests mostly wait, so several run at once. Those that have not started by the end never do."""
+    """Most tests mostly wait, so several run at once."""
     pool = ThreadPoolExecutor(AT_ONCE)
     try:
         yield pool
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+        abandoned.clear()
 
 
 def names(binary: Binary) -> list[str]:
@@ -89,10 +94,7 @@ def names(binary: Binary) -> list[str]:
 def trace(binary: Binary, name: str) -> tuple[float, list[int]] | None:
     with tempfile.NamedTemporaryFile() as file:
         outcome, seconds = run(binary, name, LONGEST_SECONDS, MUTANT_TRACE=file.name)
-        if outcome != "passed":
-            print(f"left out, as it {outcome} without a mutant: {binary.name}::{name}", file=sys.stderr)
-            return None
-        return seconds, sorted(set(array("H", file.read())))
+        return (seconds, sorted(set(array("H", file.read())))) if outcome == "passed" else None
 
 
 def survey(binary: Binary) -> list[Test]:
@@ -105,6 +107,8 @@ def survey(binary: Binary) -> list[Test]:
             if found:
                 known[name] = found
                 cache.write_text(json.dumps(known))
+            else:
+                print(f"left out, as it fails without a mutant: {binary.name}::{name}", file=sys.stderr)
     return [Test(binary, name, seconds, frozenset(reaches)) for name, (seconds, reaches) in known.items()]
 
 
@@ -112,7 +116,10 @@ def count_passes(tests: list[Test], mutant: int, own_build: Binary | None) -> in
     """How many of these pass before one doesn't."""
 
     def passes(test: Test) -> bool:
-        return run(own_build or test.binary, test.name, 0.5 + 3 * test.seconds, MUTANT=str(mutant))[0] == "passed"
+        return (
+            run(own_build or test.binary, test.name, 0.5 + 3 * test.seconds, MUTANT=str(mutant))[0]
+            == "passed"
+        )
 
     if not passes(tests[0]):
         return 0
@@ -129,4 +136,6 @@ def confirm(test: Test, mutant: int, own_build: Binary | None) -> Outcome:
     if control != "passed":
         print(f"ignored, as it {control} without a mutant: {test}", file=sys.stderr)
         return "passed"
-    return run(own_build or test.binary, test.name, 1.5 + 5 * max(seconds, test.seconds), MUTANT=str(mutant))[0]
+    return run(own_build or test.binary, test.name, 1.5 + 5 * max(seconds, test.seconds), MUTANT=str(mutant))[
+        0
+    ]

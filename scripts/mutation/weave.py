@@ -7,6 +7,7 @@ import hashlib
 import json
 import re
 import subprocess
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
@@ -41,14 +42,23 @@ class Mutant:
 
 def offsets(source: str, span: dict[str, dict[str, int]]) -> tuple[int, int]:
     lines = source.splitlines(keepends=True)
-    start, end = (sum(map(len, lines[: at["line"] - 1])) + at["column"] - 1 for at in (span["start"], span["end"]))
+    start, end = (
+        sum(map(len, lines[: at["line"] - 1])) + at["column"] - 1 for at in (span["start"], span["end"])
+    )
     return start, end
 
 
 def list_mutants(root: Path, package: str, folder: str) -> list[Mutant]:
-    command = ["cargo", "mutants", "--list", "--json", "--package", package, "--file", f"{folder}/**/*.rs"]
-    entries = json.loads(subprocess.check_output(command, cwd=root))
-    entries.sort(key=lambda entry: (entry["file"], entry["span"]["start"]["line"], entry["span"]["start"]["column"]))
+    command = (
+        f"cargo mutants --list --json --package {package} --file {folder}/**/*.rs --exclude {folder}/models/*"
+    )
+    listing = subprocess.run(command.split(), cwd=root, stdout=subprocess.PIPE)
+    if listing.returncode:
+        sys.exit("cannot list the mutants; `cargo install cargo-mutants` gets the tool")
+    entries = json.loads(listing.stdout)
+    entries.sort(
+        key=lambda entry: (entry["file"], entry["span"]["start"]["line"], entry["span"]["start"]["column"])
+    )
     mutants: list[Mutant] = []
     names: Counter[str] = Counter()
     outer = None
@@ -71,11 +81,17 @@ def list_mutants(root: Path, package: str, folder: str) -> list[Mutant]:
 
         name = f"{file.removeprefix(folder + '/')}: {entry['name'].split(': ', 1)[1]}"
         if entry["genre"] in ("BinaryOperator", "UnaryOperator"):
-            line = source[source.rfind("\n", 0, start) + 1 : start] + replacement + source[end : source.find("\n", end)]
+            line = (
+                source[source.rfind("\n", 0, start) + 1 : start]
+                + replacement
+                + source[end : source.find("\n", end)]
+            )
             name += f": {line.strip()}"
         names[name] += 1
         name += f" ({names[name]})" * (names[name] > 1)
-        digest = hashlib.sha256((name + (source[outer.start : outer.end] if outer else source)).encode()).hexdigest()
+        digest = hashlib.sha256(
+            (name + (source[outer.start : outer.end] if outer else source)).encode()
+        ).hexdigest()
         line_number = entry["span"]["start"]["line"]
         mutants.append(Mutant(number, name, digest[:16], file, line_number, start, end, replacement, outer))
     return mutants

@@ -23,6 +23,7 @@ mod pool;
 mod queue;
 pub(crate) mod task;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 mod tuning;
 mod worker;

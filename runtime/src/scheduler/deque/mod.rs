@@ -6,6 +6,7 @@ mod record;
 mod spill;
 mod stack;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 
 use std::collections::VecDeque;

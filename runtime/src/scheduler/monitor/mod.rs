@@ -5,6 +5,7 @@ mod ration;
 mod standstill;
 mod subject;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 mod watch;
 

@@ -32,8 +32,10 @@ mod alert;
 mod call;
 mod crew;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 pub(super) mod rig;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 mod turn;
 

@@ -178,7 +178,7 @@ impl Group {
 
     /// The group around this one at its depth less the lowest bit of that, as in a Fenwick tree.
     #[cold]
-    fn shortcut(&self) -> Option<&Group> {
+    pub(super) fn shortcut(&self) -> Option<&Group> {
         let (note, depth) = (&self.make_extra().shortcut, self.depth());
         // SAFETY: it is null or a group of the chain, which outlives this one.
         unsafe { note.load(Relaxed).as_ref() }.or_else(|| {

@@ -6,6 +6,7 @@ mod count;
 mod group;
 mod rules;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 
 use std::ptr::NonNull;

@@ -138,6 +138,14 @@ fn a_walk_up_a_chain_ends_at_the_depth_that_it_wants() {
     }
 }
 
+#[test]
+fn a_shortcut_drops_the_lowest_bit_of_the_depth() {
+    let props = Props::new();
+    let chain = props.chain(7 * PERIOD);
+    let target = |periods: usize| chain[periods * PERIOD - 1].shortcut().unwrap().depth() as usize;
+    assert_eq!([7, 6, 4].map(target), [6 * PERIOD, 4 * PERIOD, 0]);
+}
+
 fn noted(chain: &[&Group]) -> Vec<usize> {
     let noted = chain.iter().filter(|group| group.extra().is_some());
     Vec::from_iter(noted.map(|group| group.depth() as usize))

@@ -13,6 +13,7 @@ mod run;
 mod seat;
 mod serve;
 #[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
 mod tests;
 mod wait;
 
