@@ -134,6 +134,6 @@ def blame(error: dict[str, Any], owners: dict[str, list[Mutant | None]]) -> Muta
         if span["is_primary"]:
             while span["expansion"]:
                 span = span["expansion"]["span"]
-            if span["file_name"] in owners:
-                return owners[span["file_name"]][span["line_start"] - 1]
+            if lines := owners.get(span["file_name"]):
+                return lines[int(span["line_start"]) - 1]
     return None

@@ -21,9 +21,9 @@ fn push_two(pool: &Pool, props: &Props, group: &Group) -> Vec<TaskId> {
     let seat = pool.seat(0).unwrap();
     // SAFETY: a puppet has no thread of its own.
     let owner = unsafe { Owner::of(&seat.deque) };
-    // SAFETY: a task is one word, and its group is never ended.
     props.tasks(group, 2, |task| {
-        _ = unsafe { owner.push(group, task, || ()) }
+        // SAFETY: a task is one word, and its group is never ended.
+        unsafe { owner.push(group, task, || ()) };
     })
 }
 

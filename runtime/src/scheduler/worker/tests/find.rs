@@ -16,9 +16,9 @@ fn owner(puppet: &Seat) -> &Owner {
 
 fn push(puppet: &Seat, props: &Props, count: usize) {
     let [root] = props.nest();
-    // SAFETY: a task is one word, and its group is never ended.
     props.tasks(root, count, |task| {
-        _ = unsafe { owner(puppet).push(root, task, || ()) }
+        // SAFETY: a task is one word, and its group is never ended.
+        unsafe { owner(puppet).push(root, task, || ()) };
     });
 }
 
