@@ -22,9 +22,6 @@ pub(crate) mod monitor;
 mod pool;
 mod queue;
 pub(crate) mod task;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 mod tuning;
 mod worker;
 
@@ -86,3 +83,7 @@ pub(crate) trait Host: Any + Send + Sync {
     /// The host made `visit`, and the calling thread took its count to zero.
     unsafe fn end_visit(&self, place: Place, visit: *const Group);
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

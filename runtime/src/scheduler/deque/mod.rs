@@ -5,9 +5,6 @@ mod owner;
 mod record;
 mod spill;
 mod stack;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -292,3 +289,7 @@ impl Drop for Locked<'_> {
         }
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

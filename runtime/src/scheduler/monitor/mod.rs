@@ -4,9 +4,6 @@ mod blocked;
 mod ration;
 mod standstill;
 mod subject;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 mod watch;
 
 use std::io;
@@ -117,3 +114,7 @@ impl Monitor {
         }
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

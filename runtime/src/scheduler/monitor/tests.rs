@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
-use std::time::Instant;
 
 use State::{Blocked, Idle, Running, Starting, Stuck};
 
@@ -231,16 +230,13 @@ fn a_refusal_lasts_until_the_next_look() {
 #[test]
 fn the_monitor_lets_its_period_pass_between_looks() {
     with_deadline(|| {
-        let (start, rig) = (
-            Instant::now(),
-            Rig::new(&without_detection(1, 9), &[Running]),
-        );
+        let (start, rig) = (sync::now(), Rig::new(&without_detection(1, 9), &[Running]));
         let monitor = &rig.pools[0].monitor;
         let thread = monitor.start(rig.clone()).unwrap();
         while monitor.looks_still() <= 5 {
             thread::yield_now();
         }
-        assert!(start.elapsed() >= 5 * LOOK);
+        assert!(sync::now() - start >= 5 * LOOK);
         monitor.stop();
         sync::join(thread);
     });

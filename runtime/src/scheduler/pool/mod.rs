@@ -31,12 +31,6 @@
 mod alert;
 mod call;
 mod crew;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-pub(super) mod rig;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 mod turn;
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -274,3 +268,10 @@ fn in_use(roster: &Roster) -> impl Iterator<Item = &Deque> {
     let deques = roster.iter().map(|seat| &seat.deque);
     deques.filter(|deque| deque.status() != Status::Empty)
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+pub(super) mod rig;
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

@@ -5,7 +5,7 @@
 mod config;
 
 use std::cell::Cell;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
@@ -15,7 +15,7 @@ pub(crate) use config::config;
 use super::{Call, Party, Pool, State, Wait};
 use crate::base::config::Config;
 use crate::base::place::Place;
-use crate::base::sync::{AtomicUsize, Mutex};
+use crate::base::sync::{self, AtomicUsize, Mutex};
 use crate::scheduler::inbox::Want;
 use crate::scheduler::task::{Group, TaskId};
 use crate::scheduler::worker::{Seat, Worker, current};
@@ -66,9 +66,9 @@ impl Rig {
     pub(crate) fn beside(mut others: impl FnMut(Event), code: impl FnOnce()) {
         let mut others: &mut dyn FnMut(Event) = &mut others;
         OTHERS.set(Some(NonNull::from(&mut others).cast()));
-        let result = panic::catch_unwind(AssertUnwindSafe(code));
+        let result = sync::catch_unwind(AssertUnwindSafe(code));
         OTHERS.set(None);
-        result.unwrap_or_else(|payload| panic::resume_unwind(payload));
+        result.unwrap_or_else(|payload| sync::resume_unwind(payload));
     }
 
     fn tell(event: Event) {

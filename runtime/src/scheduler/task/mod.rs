@@ -5,9 +5,6 @@ mod boxed;
 mod count;
 mod group;
 mod rules;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 
 use std::ptr::NonNull;
 
@@ -170,3 +167,7 @@ unsafe fn act_on_block<const NAMED: bool, F: FnOnce(&Frame)>(
         free();
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

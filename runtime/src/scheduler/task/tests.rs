@@ -1,11 +1,11 @@
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::arena::{BLOCK_ALIGN, MAX_BLOCK};
 use super::{Arena, Count, Group, Header, Kind, Rules, block_size};
 use crate::base::prefetch::CACHE_LINE;
-use crate::base::sync::Parker;
+use crate::base::sync::{self, Parker};
 use crate::scheduler::tests::Props;
 use crate::scheduler::tuning::NOTE_PERIOD;
 
@@ -120,7 +120,7 @@ fn the_last_unit_wakes_the_watcher() {
         // SAFETY: the unparker outlives the units.
         unsafe { count.watch(&unparker) };
         assert!(!sub(&count, 1) && sub(&count, 1));
-        assert!(!parker.park(Some(Instant::now() + Duration::from_secs(60))));
+        assert!(!parker.park(Some(sync::now() + Duration::from_secs(60))));
     }
 }
 

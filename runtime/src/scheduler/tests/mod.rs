@@ -6,10 +6,12 @@ mod props;
 mod queue;
 
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::Duration;
-use std::{panic, thread};
 
 pub(super) use props::Props;
+
+use crate::base::sync;
 
 /// For a test that would hang if it failed.
 pub(super) fn with_deadline(test: impl FnOnce() + Send + 'static) {
@@ -22,5 +24,5 @@ pub(super) fn with_deadline(test: impl FnOnce() + Send + 'static) {
     assert_ne!(outcome, Err(RecvTimeoutError::Timeout), "the test hangs");
     thread
         .join()
-        .unwrap_or_else(|payload| panic::resume_unwind(payload));
+        .unwrap_or_else(|payload| sync::resume_unwind(payload));
 }

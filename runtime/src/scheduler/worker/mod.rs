@@ -12,9 +12,6 @@ mod receipt;
 mod run;
 mod seat;
 mod serve;
-#[cfg(test)]
-#[cfg(not(any(loom, shuttle)))]
-mod tests;
 mod wait;
 
 use std::cell::Cell;
@@ -210,3 +207,7 @@ impl Worker {
         timed_out
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

@@ -1,7 +1,8 @@
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::play;
+use crate::base::sync;
 use crate::scheduler::deque::{Owner, Status};
 use crate::scheduler::inbox::Want;
 use crate::scheduler::tests::Props;
@@ -96,11 +97,11 @@ fn a_read_of_several_letters_puts_the_next_off_but_not_for_long() {
             worker.own().mail_due.get()
         };
         for _ in 0..100 {
-            let before = Instant::now();
+            let before = sync::now();
             assert!(due_after(1000).unwrap() > before);
             assert_eq!(due_after(1), None);
         }
-        let far = Instant::now() + Duration::from_secs(1000);
+        let far = sync::now() + Duration::from_secs(1000);
         worker.own().mail_due.set(Some(far));
         assert_eq!(due_after(0), None);
     });

@@ -9,11 +9,10 @@ mod serve;
 mod wait;
 
 use std::cell::Cell;
-use std::panic;
 use std::sync::Arc;
 
 use super::{Frame, Receipt, Worker};
-use crate::base::sync::Mutex;
+use crate::base::sync::{self, Mutex};
 use crate::scheduler::pool::rig::{Rig, config};
 use crate::scheduler::pool::{State, Wait};
 use crate::scheduler::tests::with_deadline;
@@ -34,7 +33,7 @@ fn finish(worker: &Worker, body: impl FnOnce(&Frame)) {
         unsafe { worker.end_finish(&root) };
         // SAFETY: all the tasks have ended.
         assert!(unsafe { root.take_extra() }.into_vec().is_empty());
-        result.unwrap_or_else(|payload| panic::resume_unwind(payload));
+        result.unwrap_or_else(|payload| sync::resume_unwind(payload));
     }
 }
 
