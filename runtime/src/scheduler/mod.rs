@@ -83,3 +83,7 @@ pub(crate) trait Host: Any + Send + Sync {
     /// The host made `visit`, and the calling thread took its count to zero.
     unsafe fn end_visit(&self, place: Place, visit: *const Group);
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

@@ -289,3 +289,7 @@ impl Drop for Locked<'_> {
         }
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

@@ -113,3 +113,7 @@ impl Monitor {
         }
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

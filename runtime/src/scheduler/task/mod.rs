@@ -167,3 +167,7 @@ unsafe fn act_on_block<const NAMED: bool, F: FnOnce(&Frame)>(
         free();
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;

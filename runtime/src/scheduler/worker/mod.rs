@@ -207,3 +207,7 @@ impl Worker {
         timed_out
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests;
