@@ -88,6 +88,13 @@ impl<T, E> Message<T, E> {
         matches!(self.kind, Kind::Task(_))
     }
 
+    /// Whether no finish waits for this, as it only frees a record. A transport may keep it until it has
+    /// something else for the same place.
+    #[inline]
+    pub fn can_wait(&self) -> bool {
+        matches!(self.kind, Kind::Reply(Reply::Free))
+    }
+
     /// The finish and the task, if this is a task. A transport can use them to encode it briefly.
     ///
     /// ```

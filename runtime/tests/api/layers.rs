@@ -92,7 +92,8 @@ fn time_and_unwinding_go_through_one_door() {
         "base/sync.rs",
         "base/os",
         "base/model",
-        "cluster/mpi", "cluster/wire",
+        "cluster/mpi",
+        "cluster/wire",
         "check",
     ];
     let calls = [

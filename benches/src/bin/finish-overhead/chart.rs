@@ -1,4 +1,4 @@
-//! The results as an SVG chart: a grid of panels, with a column for each latency.
+//! Real results as an SVG chart: a grid of panels, with a column for each latency.
 //!
 //! Each number of places has a band of panels, which show the patterns' times relative to the
 //! default protocol. That cannot recover, so a last band shows recovery in absolute time.
@@ -7,14 +7,16 @@ use async_finish::Protocol;
 use examples::console::plural;
 
 use crate::plan::{Case, PROTOCOLS};
-use crate::row::{Row, time};
+use crate::row::{Row, round_time, time};
 use crate::svg::{Anchor, Canvas, Style};
 
 const TITLE: &str = "What a finish costs under each protocol";
+const SUBTITLE: &str = "Patterns are timed as a multiple of the default protocol. \
+                        Shorter is better. Bars are medians; whiskers span the quartiles.";
 
-const MARGIN: f64 = 24.0;
+pub const MARGIN: f64 = 24.0;
 /// The height of the title and legend, and the least width that they fit in.
-const HEADER: (f64, f64) = (108.0, 760.0);
+pub const HEADER: (f64, f64) = (108.0, 760.0);
 /// The widths of the labels at the left, a panel's bars, and the notes at their right.
 const LABELS: f64 = 130.0;
 const PLOT: f64 = 230.0;
@@ -25,10 +27,10 @@ const BAR: f64 = 6.0;
 const GAP: f64 = 8.0;
 
 const INK: &str = "#1f2328";
-const GRID: &str = "#e3e6ea";
+pub const GRID: &str = "#e3e6ea";
 
 /// Colours that stay distinct to the colour-blind.
-fn colour(protocol: Protocol) -> &'static str {
+pub fn colour(protocol: Protocol) -> &'static str {
     match protocol {
         Protocol::Spmd => "#009e73",
         Protocol::Place0 => "#e69f00",
@@ -76,7 +78,7 @@ pub fn svg(rows: &[Row]) -> String {
     let is_pattern = |row: &&Row| row.case != Case::Recovery;
 
     let mut canvas = Canvas::default();
-    header(&mut canvas, rows);
+    header(&mut canvas, rows, TITLE, SUBTITLE);
     let mut height = HEADER.0;
     for (index, column) in columns.iter().enumerate() {
         let mut panels = Panels {
@@ -101,10 +103,9 @@ pub fn svg(rows: &[Row]) -> String {
     canvas.finish(TITLE, width.max(HEADER.1), height)
 }
 
-fn header(canvas: &mut Canvas, rows: &[Row]) {
-    let subtitle = "Patterns are timed as a multiple of the default protocol. \
-                    Shorter is better. Bars are medians; whiskers span the quartiles.";
-    canvas.text((MARGIN, 30.0), Style::Title, Anchor::Start, TITLE);
+/// The titles, and the legend of the rows' protocols.
+pub fn header(canvas: &mut Canvas, rows: &[Row], title: &str, subtitle: &str) {
+    canvas.text((MARGIN, 30.0), Style::Title, Anchor::Start, title);
     canvas.text((MARGIN, 54.0), Style::Note, Anchor::Start, subtitle);
     let shown = |protocol: &Protocol| rows.iter().any(|row| row.protocol == *protocol);
     for (index, protocol) in PROTOCOLS.into_iter().filter(shown).enumerate() {
@@ -152,10 +153,7 @@ impl Panels<'_> {
             let label = match value {
                 0.0 => "0".to_owned(),
                 _ if is_relative => format!("{}×", value as f32),
-                _ => time(value)
-                    .replace(".00 ", " ")
-                    .replace(".0 ", " ")
-                    .replace(".50 ", ".5 "),
+                _ => round_time(value),
             };
             self.canvas
                 .line((x, self.top), (x, self.top + height), GRID);

@@ -2,7 +2,10 @@
 
 use crate::row::Row;
 
-const COLUMNS: [&str; 9] = [
+/// The columns of every run. The home follows unless it is a real run's at place 0, and then the rest
+/// for a simulated one.
+const COMMON: usize = 9;
+const COLUMNS: [&str; 14] = [
     "places",
     "latency_ns",
     "pattern",
@@ -12,18 +15,32 @@ const COLUMNS: [&str; 9] = [
     "q3_ns",
     "messages",
     "vs_default",
+    "home",
+    "bytes",
+    "busiest_place",
+    "busiest_share",
+    "simulated",
 ];
+
+fn columns(rows: &[Row]) -> &'static [&'static str] {
+    if rows.iter().any(Row::is_simulated) {
+        return &COLUMNS;
+    }
+    &COLUMNS[..COMMON + usize::from(rows.iter().any(|row| row.setting.home != 0))]
+}
 
 /// A header, and a line for each row.
 pub fn csv(rows: &[Row]) -> String {
-    let lines = rows.iter().map(|row| values(row, "", "").join(",") + "\n");
-    COLUMNS.join(",") + "\n" + &String::from_iter(lines)
+    let columns = columns(rows);
+    let line = |row| values(row, "", "")[..columns.len()].join(",") + "\n";
+    columns.join(",") + "\n" + &String::from_iter(rows.iter().map(line))
 }
 
 /// An array with an object for each row.
 pub fn json(rows: &[Row]) -> String {
+    let columns = columns(rows);
     let objects = rows.iter().map(|row| {
-        let fields = COLUMNS.iter().zip(values(row, "\"", "null"));
+        let fields = columns.iter().zip(values(row, "\"", "null"));
         let fields = fields.map(|(name, value)| format!("\"{name}\": {value}"));
         format!("  {{{}}}", Vec::from_iter(fields).join(", "))
     });
@@ -31,7 +48,8 @@ pub fn json(rows: &[Row]) -> String {
 }
 
 fn values(row: &Row, quote: &str, missing: &str) -> [String; COLUMNS.len()] {
-    let overhead = row.overhead().filter(|ratio| ratio.is_finite());
+    let or_missing = |value: Option<String>| value.unwrap_or_else(|| missing.to_owned());
+    let busiest = row.traffic.and_then(|traffic| traffic.busiest);
     [
         row.setting.places.to_string(),
         row.setting.latency.as_nanos().to_string(),
@@ -41,6 +59,11 @@ fn values(row: &Row, quote: &str, missing: &str) -> [String; COLUMNS.len()] {
         format!("{:.1}", row.nanos.low),
         format!("{:.1}", row.nanos.high),
         format!("{:.2}", row.messages),
-        overhead.map_or_else(|| missing.to_owned(), |ratio| format!("{ratio:.3}")),
+        or_missing(row.overhead().map(|ratio| format!("{ratio:.3}"))),
+        row.setting.home.to_string(),
+        or_missing(row.traffic.map(|traffic| format!("{:.1}", traffic.bytes))),
+        or_missing(busiest.map(|(place, _)| place.to_string())),
+        or_missing(busiest.map(|(_, share)| format!("{share:.3}"))),
+        row.is_simulated().to_string(),
     ]
 }

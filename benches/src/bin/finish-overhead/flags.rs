@@ -7,34 +7,50 @@ use async_finish::Protocol;
 use clap::Parser;
 use clap::builder::RangedU64ValueParser;
 
-use crate::plan::{Case, PROTOCOLS, Plan};
+use crate::plan::{Case, Home, PROTOCOLS, Plan, Setting};
+use crate::simulation::{Costs, MOST_ALL_TO_ALL};
 
 /// Measures what a finish costs under each protocol. With no flags it takes about a minute.
 ///
-/// Lists are separated by commas. Every place has one worker, and the outermost finish is at
-/// place 0.
+/// Lists are separated by commas. Every place has one worker. For more places than this machine can
+/// time, use --simulate.
 #[derive(Parser)]
 #[command(name = "finish-overhead", allow_negative_numbers = true, after_help = patterns())]
 pub struct Flags {
-    /// Numbers of places
+    /// Numbers of places, up to 4096; with --simulate the default is 4,16,64,256,1024
     #[arg(
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "2,4,8"
+        default_value = "2,4,8",
+        default_value_if("simulate", "true", "4,16,64,256,1024")
     )]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=4096))]
     places: Vec<usize>,
 
-    /// Simulated delays of a message between two places
+    /// Simulated delays of a message between two places; the default is 5us with --simulate, and 1ms
+    /// with --compare
     #[arg(
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "0,50us,1ms"
+        default_value = "0,50us,1ms",
+        default_value_ifs([("simulate", "true", "5us"), ("compare", "true", "1ms")])
     )]
     #[arg(value_parser = duration, allow_hyphen_values = true)]
     latency: Vec<Duration>,
+
+    /// The place of the outermost finish: a number, or "middle". The store is at place 0
+    #[arg(long, value_name = "PLACE", default_value = "0", value_parser = home)]
+    home: Home,
+
+    /// Run the protocols' state machines in virtual time. All-to-all patterns have at most 1024 places
+    #[arg(long, group = "simulates", conflicts_with_all = ["ranks", "samples", "sample_time"])]
+    pub simulate: bool,
+
+    /// Print a table of real runs beside simulated ones
+    #[arg(long, group = "simulates", conflicts_with_all = ["csv", "json", "svg"])]
+    pub compare: bool,
 
     /// Use the ranks of the MPI job that started this program as the places, and skip recovery
     #[arg(long, conflicts_with_all = ["places", "latency"])]
@@ -68,23 +84,39 @@ pub struct Flags {
     /// Draw the results as an SVG chart, likewise
     #[arg(long, value_name = "FILE")]
     pub svg: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub costs: Costs,
 }
 
 impl Flags {
-    pub fn plan(&self) -> Result<Plan, &'static str> {
+    pub fn plan(&self) -> Result<Plan, String> {
         let plan = Plan {
             places: sorted(&self.places, []),
             latencies: sorted(&self.latency, []),
+            home: self.home,
             cases: sorted(&self.pattern, Case::all()),
             protocols: sorted(&self.protocol, PROTOCOLS),
             samples: self.samples,
             sample_time: self.sample_time,
         };
-        if plan.steps().is_empty() {
-            return Err(
-                "nothing to measure: spmd cannot run patterns 5 and 7, and recovery needs \
-                        place0 or optimistic and at least 2 places",
-            );
+        // A job says how many places it has only once it has started.
+        if !self.ranks {
+            plan.check()?;
+        }
+        let is_too_large = |&(setting, case): &(Setting, Case)| {
+            matches!(case, Case::Pattern(pattern) if pattern.is_all_to_all())
+                && setting.places > MOST_ALL_TO_ALL
+        };
+        if (self.simulate || self.compare)
+            && let Some((setting, case)) = plan.steps().into_iter().find(is_too_large)
+        {
+            return Err(format!(
+                "{} is simulated on at most {MOST_ALL_TO_ALL} places, not {}, as its time and memory \
+                 grow with their square; leave it out with --pattern 1,2,3,4,5,6,9,10,recovery",
+                case.name(),
+                setting.places,
+            ));
         }
         Ok(plan)
     }
@@ -117,7 +149,20 @@ fn case(text: &str) -> Result<Case, String> {
         })
 }
 
+fn home(text: &str) -> Result<Home, &'static str> {
+    match text.trim() {
+        text if text.eq_ignore_ascii_case("middle") => Ok(Home::Middle),
+        text => {
+            (text.parse().map(Home::At)).map_err(|_| "expected the number of a place, or middle")
+        }
+    }
+}
+
 fn duration(text: &str) -> Result<Duration, &'static str> {
+    nanos(text).map(|nanos| Duration::from_nanos(nanos.round() as u64))
+}
+
+pub fn nanos(text: &str) -> Result<f64, &'static str> {
     const EXPECTED: &str = "expected 0, or a time with its unit (ns, us, ms or s) such as 50us";
     let text = text.trim().to_lowercase();
     let number = text.trim_end_matches(char::is_alphabetic);
@@ -133,7 +178,8 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
     if !(0.0..=3600e9).contains(&nanos) {
         return Err("the time must be from 0 to an hour");
     }
-    Ok(Duration::from_nanos(nanos.round() as u64))
+    // Not a negative zero.
+    Ok(nanos.abs())
 }
 
 #[cfg(test)]

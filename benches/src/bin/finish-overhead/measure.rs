@@ -3,13 +3,11 @@
 use async_finish::Protocol;
 use examples::console::{Progress, Result};
 
-use crate::pattern::Pattern;
 use crate::plan::{Case, PROTOCOLS, Plan, Setting};
-use crate::recovery;
 use crate::row::{Quartiles, Row, Sample};
 
-/// Takes one sample of a pattern.
-pub type Sampler<'a> = &'a dyn Fn(Setting, Protocol, Pattern) -> Result<Sample>;
+/// Takes one sample of a case.
+pub type Sampler<'a> = &'a dyn Fn(Setting, Protocol, Case) -> Result<Sample>;
 
 /// One protocol's part in a step.
 struct Contender {
@@ -27,10 +25,7 @@ impl Contender {
 
     fn take_turn(&mut self, sampler: Sampler<'_>, setting: Setting, case: Case) -> Result {
         let protocol = self.protocol;
-        let sample = match case {
-            Case::Pattern(pattern) => sampler(setting, protocol, pattern),
-            Case::Recovery => recovery::sample(setting, protocol),
-        };
+        let sample = sampler(setting, protocol, case);
         let sample = sample.map_err(|error| format!("under {protocol}, {error}"))?;
         self.samples.push(sample);
         Ok(())
@@ -99,6 +94,7 @@ fn step(
         protocol: contender.protocol,
         nanos: contender.nanos(),
         messages: contender.messages(),
+        traffic: contender.samples[0].traffic,
         baseline,
     });
     Ok(rows.collect())

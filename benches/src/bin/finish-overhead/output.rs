@@ -8,9 +8,10 @@ use examples::console::{self, Result};
 
 use crate::flags::Flags;
 use crate::row::Row;
+use crate::simulation::Costs;
 use crate::summary::Summary;
 use crate::table::Table;
-use crate::{chart, export};
+use crate::{chart, curves, export};
 
 type Format = fn(&[Row]) -> String;
 
@@ -18,6 +19,8 @@ type Format = fn(&[Row]) -> String;
 pub struct Outputs {
     files: Vec<(PathBuf, Format)>,
     stdout: Option<Format>,
+    /// Those of a simulation.
+    costs: Option<Costs>,
 }
 
 impl Outputs {
@@ -27,7 +30,14 @@ impl Outputs {
         let wanted: [(_, Format); 3] = [
             (&flags.csv, export::csv),
             (&flags.json, export::json),
-            (&flags.svg, chart::svg),
+            (
+                &flags.svg,
+                if flags.simulate {
+                    curves::svg
+                } else {
+                    chart::svg
+                },
+            ),
         ];
         let (mut files, mut stdout) = (Vec::new(), None);
         for (path, format) in wanted {
@@ -44,7 +54,12 @@ impl Outputs {
                 return Err(format!("two outputs would go to \"{}\"", path.display()).into());
             }
         }
-        Ok(Self { files, stdout })
+        let costs = flags.simulate.then_some(flags.costs);
+        Ok(Self {
+            files,
+            stdout,
+            costs,
+        })
     }
 
     /// Tries every output, and returns the first error.
@@ -56,7 +71,7 @@ impl Outputs {
         }
         result.and(console::print(match self.stdout {
             Some(format) => format(rows),
-            None => format!("{}{}", Table(rows), Summary(rows)),
+            None => format!("{}{}", Table(rows, self.costs), Summary(rows)),
         }))
     }
 }

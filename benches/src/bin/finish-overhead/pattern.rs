@@ -3,11 +3,12 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use async_finish::{Place, Protocol, Scope, finish, here, places};
+use serde::{Deserialize, Serialize};
 
 const LOCAL_TASKS: u64 = 100;
 
-/// A shape of tasks under one outermost finish, whose home is place 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// A shape of tasks under one outermost finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Pattern {
     Empty,
     Local,
@@ -61,6 +62,11 @@ impl Pattern {
         protocol != Protocol::Spmd || !matches!(self, Self::FanOutBack | Self::AllToAll)
     }
 
+    /// Whether every place sends a task to every place.
+    pub fn is_all_to_all(self) -> bool {
+        matches!(self, Self::AllToAll | Self::AllToAllNested)
+    }
+
     /// How many tasks one run has, on this many places.
     pub fn tasks(self, places: usize) -> u64 {
         let n = places as u64;
@@ -81,41 +87,75 @@ impl Pattern {
         match self {
             Self::Empty => way.finish(|_| ()),
             Self::Local => local(way),
-            Self::Single => way.finish(|s| way.send(s, next_place(), Then::Stop)),
+            Self::Single => way.finish(|s| way.send(s, next_place(way), Then::Stop)),
             Self::FanOut => way.finish(|s| fan_out(way, s, Then::Stop)),
-            Self::FanOutBack => way.finish(|s| fan_out(way, s, Then::SendTo(here()))),
+            Self::FanOutBack => way.finish(|s| fan_out(way, s, Then::SendTo(way.here()))),
             Self::FanOutLocal => way.finish(|s| fan_out(way, s, Then::Local)),
             Self::AllToAll => way.finish(|s| fan_out(way, s, Then::FanOut)),
             Self::AllToAllNested => way.finish(|s| fan_out(way, s, Then::FinishFanOut)),
-            Self::Tree => tree(way),
-            Self::Ring => ring(way, here()),
+            Self::Tree => tree(way, way.here()),
+            Self::Ring => ring(way, way.here()),
         }
     }
 }
 
 /// How a pattern opens its finishes, and how its tasks travel and are counted.
-pub trait Way: Copy + Send {
-    fn finish<'s>(self, body: impl FnOnce(&Scope<'s>));
+pub trait Way: Copy {
+    type Scope<'s>
+    where
+        Self: 's;
+
+    fn finish<'s>(self, body: impl FnOnce(&Self::Scope<'s>))
+    where
+        Self: 's;
 
     /// Sends a task that calls [`Then::run`].
-    fn send<'s>(self, s: &Scope<'s>, place: Place, then: Then)
+    fn send<'s>(self, s: &Self::Scope<'s>, place: Place, then: Then)
+    where
+        Self: 's;
+
+    /// Spawns a local task that only leaves its mark.
+    fn spawn<'s>(self, s: &Self::Scope<'s>)
     where
         Self: 's;
 
     fn mark(self);
+
+    fn here(self) -> Place {
+        here()
+    }
+
+    fn places(self) -> usize {
+        places().len()
+    }
 }
 
 /// Within one process, tasks are closures that borrow the tally.
 impl Way for &Tally {
-    fn finish<'s>(self, body: impl FnOnce(&Scope<'s>)) {
+    type Scope<'s>
+        = Scope<'s>
+    where
+        Self: 's;
+
+    fn finish<'s>(self, body: impl FnOnce(&Self::Scope<'s>))
+    where
+        Self: 's,
+    {
         finish(body);
     }
 
-    fn send<'s>(self, s: &Scope<'s>, place: Place, then: Then)
+    fn send<'s>(self, s: &Self::Scope<'s>, place: Place, then: Then)
     where
         Self: 's,
     {
         s.async_at(place, move |s| then.run(self, s));
+    }
+
+    fn spawn<'s>(self, s: &Self::Scope<'s>)
+    where
+        Self: 's,
+    {
+        s.spawn(move |_| self.mark());
     }
 
     fn mark(self) {
@@ -124,53 +164,56 @@ impl Way for &Tally {
 }
 
 /// What a task that was sent does after leaving its mark.
-#[derive(Clone, Copy)]
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub enum Then {
     Stop,
     SendTo(Place),
     Local,
     FanOut,
     FinishFanOut,
-    Tree,
+    Tree(Place),
     RingTo(Place),
 }
 
 impl Then {
-    pub fn run<'s>(self, way: impl Way + 's, s: &Scope<'s>) {
+    pub fn run<'s, W: Way + 's>(self, way: W, s: &W::Scope<'s>) {
         way.mark();
         match self {
             Self::SendTo(home) => way.send(s, home, Self::Stop),
             Self::Local => local(way),
             Self::FanOut => fan_out(way, s, Self::Stop),
             Self::FinishFanOut => Pattern::FanOut.run(way),
-            Self::Tree => tree(way),
-            Self::RingTo(home) if here() != home => ring(way, home),
+            Self::Tree(root) => tree(way, root),
+            Self::RingTo(home) if way.here() != home => ring(way, home),
             Self::RingTo(_) | Self::Stop => {}
         }
     }
 }
 
-fn fan_out<'s>(way: impl Way + 's, s: &Scope<'s>, then: Then) {
-    places().for_each(|place| way.send(s, place, then));
+fn fan_out<'s, W: Way + 's>(way: W, s: &W::Scope<'s>, then: Then) {
+    (0..way.places()).for_each(|index| way.send(s, Place::new(index), then));
 }
 
 fn local(way: impl Way) {
-    way.finish(|s| (0..LOCAL_TASKS).for_each(|_| s.spawn(move |_| way.mark())));
+    way.finish(|s| (0..LOCAL_TASKS).for_each(|_| way.spawn(s)));
 }
 
-fn tree(way: impl Way) {
-    let children = places().skip(2 * here().index() + 1).take(2);
-    way.finish(|s| children.for_each(|child| way.send(s, child, Then::Tree)));
+/// Places are counted from the root's.
+fn tree(way: impl Way, root: Place) {
+    let own = (way.here().index() + way.places() - root.index()) % way.places();
+    let children = (0..way.places()).skip(2 * own + 1);
+    let children =
+        (children.take(2)).map(|child| Place::new((root.index() + child) % way.places()));
+    way.finish(|s| children.for_each(|child| way.send(s, child, Then::Tree(root))));
 }
 
 /// A finish over one task, which is what `at` is.
 fn ring(way: impl Way, home: Place) {
-    way.finish(|s| way.send(s, next_place(), Then::RingTo(home)));
+    way.finish(|s| way.send(s, next_place(way), Then::RingTo(home)));
 }
 
-fn next_place() -> Place {
-    Place::new((here().index() + 1) % places().len())
+fn next_place(way: impl Way) -> Place {
+    Place::new((way.here().index() + 1) % way.places())
 }
 
 /// Counts the tasks that ran. Each place has its own cache line, so no two share anything.

@@ -16,10 +16,11 @@ pub const PROTOCOLS: [Protocol; 4] = [
 ];
 
 /// Every case is measured in every setting, under every protocol that can run it.
-#[cfg_attr(feature = "mpi", derive(Clone))]
+#[derive(Clone)]
 pub struct Plan {
     pub places: Vec<usize>,
     pub latencies: Vec<Duration>,
+    pub home: Home,
     pub cases: Vec<Case>,
     pub protocols: Vec<Protocol>,
     pub samples: usize,
@@ -32,23 +33,68 @@ impl Plan {
         let mut steps = Vec::new();
         for &latency in &self.latencies {
             for &places in &self.places {
-                let setting = Setting { places, latency };
+                let home = self.home.among(places);
+                let setting = Setting {
+                    places,
+                    latency,
+                    home,
+                };
                 steps.extend(self.cases.iter().map(|&case| (setting, case)));
             }
         }
         steps.retain(|&(setting, case)| self.protocols.iter().any(|&p| case.runs(setting, p)));
         steps
     }
+
+    /// Says why the plan cannot be carried out, if it cannot.
+    pub fn check(&self) -> Result<(), String> {
+        if let Some(&places) = self.places.iter().find(|&&n| self.home.among(n) >= n) {
+            let (home, all) = (self.home.among(places), plural(places, "place"));
+            return Err(format!(
+                "--home {home} is not among {all}, as they are numbered from 0"
+            ));
+        }
+        if self.steps().is_empty() {
+            return Err(
+                "nothing to measure: spmd cannot run patterns 5 and 7, and recovery needs \
+                        place0 or optimistic and at least 2 places, or 3 with a home other than 0"
+                    .to_owned(),
+            );
+        }
+        Ok(())
+    }
 }
 
-/// The machine that a runtime simulates.
+/// The place of the outermost finish.
+#[derive(Clone, Copy)]
+pub enum Home {
+    At(usize),
+    Middle,
+}
+
+impl Home {
+    fn among(self, places: usize) -> usize {
+        match self {
+            Self::At(index) => index,
+            Self::Middle => places / 2,
+        }
+    }
+}
+
+/// The machine that a case runs on, and where it starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Setting {
     pub places: usize,
     pub latency: Duration,
+    pub home: usize,
 }
 
 impl Setting {
+    /// The place that recovery kills: the last that is neither the store's nor the home.
+    pub fn victim(self) -> Option<usize> {
+        (1..self.places).rfind(|&place| place != self.home)
+    }
+
     /// The latency in words.
     pub fn delay(self) -> String {
         match self.latency {
@@ -70,7 +116,11 @@ impl Setting {
 impl fmt::Display for Setting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let places = plural(self.places, "place");
-        f.pad(&format!("{places}, {}", self.delay()))
+        let home = match self.home {
+            0 => String::new(),
+            home => format!(", home {home}"),
+        };
+        f.pad(&format!("{places}, {}{home}", self.delay()))
     }
 }
 
@@ -108,7 +158,7 @@ impl Case {
     pub fn runs(self, setting: Setting, protocol: Protocol) -> bool {
         match self {
             Self::Pattern(pattern) => pattern.runs_under(protocol),
-            Self::Recovery => protocol.is_resilient() && setting.places > 1,
+            Self::Recovery => protocol.is_resilient() && setting.victim().is_some(),
         }
     }
 }

@@ -9,6 +9,15 @@ use crate::plan::{Case, Setting};
 pub struct Sample {
     pub nanos: f64,
     pub messages: f64,
+    pub traffic: Option<Traffic>,
+}
+
+/// What only a simulation can count.
+#[derive(Clone, Copy, Debug)]
+pub struct Traffic {
+    pub bytes: f64,
+    /// The place that sent or was sent the most messages, and its share of all, if there were any.
+    pub busiest: Option<(usize, f64)>,
 }
 
 /// The figures for one case under one protocol.
@@ -20,14 +29,19 @@ pub struct Row {
     pub nanos: Quartiles,
     /// The mean of the samples. Reports are batched, so the number may vary with timing.
     pub messages: f64,
+    pub traffic: Option<Traffic>,
     /// The median time under the default protocol, which has none for recovery.
     pub baseline: Option<f64>,
 }
 
 impl Row {
+    pub fn is_simulated(&self) -> bool {
+        self.traffic.is_some()
+    }
+
     /// The median time as a multiple of the default protocol's.
     pub fn overhead(&self) -> Option<f64> {
-        Some(self.nanos.median / self.baseline?)
+        Some(self.nanos.median / self.baseline?).filter(|ratio| ratio.is_finite())
     }
 }
 
@@ -67,6 +81,11 @@ pub fn time(nanos: f64) -> String {
         .unwrap_or((nanos, "ns"));
     let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
     format!("{value:.decimals$} {unit}")
+}
+
+/// A round time, without the zeros after its point.
+pub fn round_time(nanos: f64) -> String {
+    (time(nanos).replace(".00 ", " ").replace(".0 ", " ")).replace(".50 ", ".5 ")
 }
 
 #[cfg(test)]

@@ -130,7 +130,7 @@ impl fmt::Display for Summary<'_> {
 
 fn line(f: &mut fmt::Formatter<'_>, cells: [impl fmt::Display; 4]) -> fmt::Result {
     let [setting, patterns, record, recovery] = cells;
-    writeln!(f, "{setting:<28}{patterns:>10}{record:>16}{recovery:>11}")
+    writeln!(f, "{setting:<38}{patterns:>10}{record:>16}{recovery:>11}")
 }
 
 #[cfg(test)]
@@ -147,11 +147,13 @@ mod tests {
             setting: Setting {
                 places: 2,
                 latency: Duration::from_millis(1),
+                home: 0,
             },
             case: Case::Pattern(pattern),
             protocol,
             nanos: Quartiles::of([0.8 * nanos, 1.2 * nanos]),
             messages: 1.0,
+            traffic: None,
             baseline: None,
         };
         let rows = Pattern::ALL

@@ -39,6 +39,18 @@ impl Canvas {
         ));
     }
 
+    /// A line through the points, with a dot on each.
+    pub fn curve(&mut self, points: &[Point], radius: f64, colour: &str) {
+        let path = String::from_iter(points.iter().map(|(x, y)| format!("{x:.1},{y:.1} ")));
+        self.elements.push(format!(
+            r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-width="1.6"/>"#,
+            path.trim_end(),
+        ));
+        self.elements.extend(points.iter().map(|(x, y)| {
+            format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{colour}"/>"#)
+        }));
+    }
+
     /// One line of text, free of markup, centred on the height of its point.
     pub fn text(&mut self, (x, y): Point, style: Style, anchor: Anchor, text: impl Display) {
         let (size, weight, fill) = match style {

@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use async_finish::{Protocol, Runtime, finish};
+use async_finish::{Place, Protocol, Runtime, at, finish};
 use examples::console::Result;
 
 use crate::pattern::{Pattern, Tally};
@@ -23,7 +23,9 @@ pub fn sample(
     let runtime = setting.start(protocol)?;
     calibrated(length, |runs| {
         let tally = Tally::new(setting.places);
-        let sample = batch(&runtime, setting, runs, || pattern.run(&tally))?;
+        let home = Place::new(setting.home);
+        let at_home = |runs| Ok(runtime.run(|| at(home, || timed(runs, || pattern.run(&tally)))));
+        let sample = batch(&runtime, setting, runs, at_home)?;
         tally.check(runs * pattern.tasks(setting.places))?;
         Ok(sample)
     })
@@ -42,27 +44,43 @@ pub fn calibrated(length: Duration, batch: impl Fn(u64) -> Result<Sample>) -> Re
     }
 }
 
-/// The mean cost of `runs` runs in a row.
-pub fn batch(runtime: &Runtime, setting: Setting, runs: u64, run: impl Fn()) -> Result<Sample> {
-    let before = runtime.stats().messages;
-    let timed = || {
+/// The time of `runs` runs in a row.
+pub fn timed(runs: u64, run: impl Fn()) -> Duration {
+    // Within a finish the thread is a worker already, so entering the pool is not timed.
+    finish(|_| {
         let start = Instant::now();
         (0..runs).for_each(|_| run());
         start.elapsed()
-    };
-    // Within a finish the thread is a worker already, so entering the pool is not timed.
-    let time = runtime.run(|| finish(|_| timed()));
-    Ok(Sample {
-        nanos: time.as_nanos() as f64 / runs as f64,
-        messages: (final_messages(runtime, setting)? - before) as f64 / runs as f64,
     })
 }
 
-/// How many messages have been sent, once those that free records after a release have arrived.
-pub fn final_messages(runtime: &Runtime, setting: Setting) -> Result<u64> {
+/// The mean cost of `runs` runs. `at_home` goes to the home, and times so many runs there.
+pub fn batch(
+    runtime: &Runtime,
+    setting: Setting,
+    runs: u64,
+    at_home: impl Fn(u64) -> Result<Duration>,
+) -> Result<Sample> {
+    let counted = |runs| -> Result<(Duration, u64)> {
+        let before = messages_once(runtime, setting, 0)?;
+        let time = at_home(runs)?;
+        Ok((time, messages_once(runtime, setting, 0)? - before))
+    };
+    // The way to the home and back is no part of the pattern.
+    let ((_, fare), (time, messages)) = (counted(0)?, counted(runs)?);
+    Ok(Sample {
+        nanos: time.as_nanos() as f64 / runs as f64,
+        messages: (messages - fare) as f64 / runs as f64,
+        traffic: None,
+    })
+}
+
+/// How many messages have been sent, once only `others` records are left. Those that free a record
+/// come after its release.
+pub fn messages_once(runtime: &Runtime, setting: Setting, others: usize) -> Result<u64> {
     let patience = Duration::from_secs(30) + 10 * setting.latency;
     let start = Instant::now();
-    while let records @ 1.. = runtime.stats().finish_records {
+    while let records @ 1.. = runtime.stats().finish_records.saturating_sub(others) {
         if start.elapsed() > patience {
             return Err(format!("{records} records outlived their finish by {patience:?}").into());
         }

@@ -3,6 +3,9 @@
 //! The first packet for a rank after a poll leaves at once. Those behind it leave when they fill a
 //! frame, or at the next poll. So a lone message has no delay, and a burst takes few sends.
 //!
+//! A packet that nobody waits for takes no send at all, but leaves with the next for its rank. Only
+//! rank 0 has those, and the next is at the latest its heartbeat.
+//!
 //! A lane has buffers only from its first packet until all that it sent has left.
 
 use std::mem;
@@ -133,8 +136,9 @@ impl<L: Link> Outbox<L> {
     /// Adds a packet, and says whether anything should leave before the next poll.
     #[inline(always)]
     pub(super) fn post(&mut self, to: Place, packet: Packet, polls: usize) -> Option<Due> {
+        let can_wait = packet.can_wait();
         let due = self.hold(to, packet);
-        if mem::replace(&mut self.lane(to).polls, polls) != polls {
+        if !can_wait && mem::replace(&mut self.lane(to).polls, polls) != polls {
             return Some(Due::All);
         }
         due
@@ -147,12 +151,15 @@ impl<L: Link> Outbox<L> {
         if lane.is_closed {
             return None;
         }
-        if !mem::replace(&mut lane.is_waiting, true) {
-            self.waiting.push(to);
+        let can_wait = packet.can_wait();
+        if !lane.is_waiting && !can_wait {
             lane.writer.resume(self.spare.take());
         }
         lane.stalls = 0;
         let filled = lane.writer.write(packet);
+        if (filled || !can_wait) && !mem::replace(&mut lane.is_waiting, true) {
+            self.waiting.push(to);
+        }
         if !lane.writer.bulk.is_empty() {
             return Some(Due::All);
         }

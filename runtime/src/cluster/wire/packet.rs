@@ -22,6 +22,12 @@ pub(crate) enum Packet {
 }
 
 impl Packet {
+    /// Whether it may stay here until there is another for the same rank.
+    #[inline]
+    pub(super) fn can_wait(&self) -> bool {
+        matches!(self, Self::Letter(message) if message.can_wait())
+    }
+
     /// Drops a packet that has been written.
     #[inline(always)]
     pub(super) fn retire(self) {

@@ -32,12 +32,18 @@ pub(crate) enum Shape {
     Large,
     /// With a part of several pieces.
     Huge,
+    /// The store's word that a record may go, which nobody waits for.
+    Free,
 }
 
 impl Shape {
     pub(crate) fn sample(self, rng: &mut Rng) -> Packet {
         let (bytes, blocks) = match self {
             Self::Tiny => return task(0, None, body(rng, 8, &[])),
+            Self::Free => {
+                let (reply, free) = (4_u32, 3_u32);
+                return Packet::Letter(forge(&(finish(rng.u64(..)), reply, free)));
+            }
             Self::Mixed => (rng.usize(..300), vec![rng.usize(..40); rng.usize(..2)]),
             Self::Medium => (rng.usize(2000..6000), vec![]),
             Self::Large => (

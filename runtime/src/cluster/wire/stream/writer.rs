@@ -148,8 +148,9 @@ impl Writer {
         mem::take(&mut self.open)
     }
 
-    /// Gives a new or suspended writer an empty frame to fill.
-    pub(crate) fn resume(&mut self, blank: Vec<u8>) {
+    /// Gives a new or suspended writer an empty frame to go on in.
+    pub(crate) fn resume(&mut self, mut blank: Vec<u8>) {
+        blank.append(&mut self.open);
         self.open = blank;
     }
 }

@@ -1,10 +1,12 @@
 use std::cell::Cell;
+use std::sync::Arc;
 
 use super::{Log, finish, low_on_stack, play, wait_of};
 use crate::base::place::Place;
+use crate::base::sync::Mutex;
 use crate::scheduler::inbox::Want;
 use crate::scheduler::tuning::MOST_SEARCHED;
-use crate::scheduler::worker::Receipt;
+use crate::scheduler::worker::{Frame, Receipt};
 
 fn elsewhere(mut receipt: Receipt) -> Receipt {
     receipt.place = Place::new(1);
@@ -88,6 +90,22 @@ fn a_wait_is_deeper_than_its_finish_and_than_a_task_that_the_cap_was_passed_for(
             assert_eq!(depth(), 2);
             worker.own().rescue_depth.set(5);
             assert_eq!(depth(), 6);
+        });
+    });
+}
+
+/// Its waiter may take any task at its address for it, until the closure says that it has started.
+#[test]
+fn a_named_task_keeps_its_address_while_it_runs() {
+    play(|_, worker| {
+        let (log, child) = (Log::new(), Arc::new(Mutex::new(None)));
+        finish(worker, |frame| {
+            let (log, seen) = (log.clone(), Arc::clone(&child));
+            let task = move |frame: &Frame| *seen.lock() = Some(log.spawn_named(frame, 0).id);
+            // SAFETY: the task borrows nothing.
+            let receipt = unsafe { frame.spawn_named(task, false) };
+            worker.run_queued(&receipt, || true);
+            assert!(child.lock().is_some_and(|child| child != receipt.id));
         });
     });
 }
