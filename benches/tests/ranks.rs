@@ -19,6 +19,16 @@ fn every_pattern_runs_across_ranks_under_every_protocol_that_can() {
 }
 
 #[test]
+fn the_home_may_be_any_rank() {
+    let flags = "--ranks --samples 1 --sample-time 0 --pattern fan-out --home 2 --json -";
+    let (json, _) = Run::of(job("-n 3", OVERHEAD, flags)).outputs();
+    let rows: Vec<Value> = serde_json::from_str(&json).unwrap();
+    let cell = |row: &Value| [&row["home"], &row["messages"]].map(|cell| cell.as_f64().unwrap());
+    let cells = Vec::from_iter(rows.iter().map(cell));
+    assert_eq!(cells, [[2.0, 4.0], [2.0, 4.0], [2.0, 14.0], [2.0, 12.0]]);
+}
+
+#[test]
 fn ranks_need_a_launcher() {
     let error = Run::of(command(OVERHEAD, "--ranks")).failure(1);
     assert!(error.contains("mpirun -n 2"), "{error}");

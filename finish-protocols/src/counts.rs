@@ -24,14 +24,6 @@ impl<K: Copy + Ord> Counts<K> {
         }
     }
 
-    /// A count of one for `key`.
-    pub(crate) fn one(key: K) -> Self {
-        Self {
-            least: Some((key, 1)),
-            rest: BTreeMap::new(),
-        }
-    }
-
     #[inline]
     pub(crate) fn all_zero(&self) -> bool {
         self.least.is_none()
@@ -82,15 +74,6 @@ impl<K: Copy + Ord> Counts<K> {
         }
     }
 
-    /// Sets the counts of the chosen keys to zero. Returns whether that changed any.
-    pub(crate) fn clear_where(&mut self, chosen: impl Fn(K) -> bool) -> bool {
-        let cleared: Vec<_> = self.iter().filter(|&(key, _)| chosen(key)).collect();
-        for &(key, count) in &cleared {
-            self.add(key, -count);
-        }
-        !cleared.is_empty()
-    }
-
     /// The counts other than zero, by ascending key.
     pub(crate) fn iter(&self) -> impl Iterator<Item = (K, i64)> {
         let rest = self.rest.iter().map(|(&key, &count)| (key, count));
@@ -115,15 +98,16 @@ impl<K: Copy + Ord + serde::Serialize> serde::Serialize for Counts<K> {
 #[cfg(feature = "serde")]
 impl<'de, K: Copy + Ord + serde::Deserialize<'de>> serde::Deserialize<'de> for Counts<K> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut counts = Self::new();
         let entries = Vec::<(K, i64)>::deserialize(deserializer)?;
         if !entries.is_sorted_by(|a, b| a.0 < b.0) {
             return Err(serde::de::Error::custom("counts that are out of order"));
         }
-        for (key, count) in entries {
-            counts.add(key, count);
-        }
-        Ok(counts)
+        // A tree is built far faster from entries in order than by adding each.
+        let mut entries = entries.into_iter().filter(|&(_, count)| count != 0);
+        Ok(Self {
+            least: entries.next(),
+            rest: entries.collect(),
+        })
     }
 }
 
@@ -149,8 +133,6 @@ mod tests {
             }
             assert_eq!(counts, direct);
             assert_eq!(counts.all_zero(), array == [0; 3]);
-            assert_eq!(counts.clear_where(|key| key < 2), array[..2] != [0; 2]);
-            assert_eq!([0, 1, 2].map(|key| counts.get(key)), [0, 0, array[2]]);
         }
     }
 }

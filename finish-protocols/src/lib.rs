@@ -73,6 +73,7 @@ mod default;
 mod effects;
 #[doc(hidden)]
 pub mod handover;
+mod hashed;
 mod id;
 mod message;
 mod node;

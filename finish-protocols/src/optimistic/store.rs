@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::counts::Counts;
 use crate::effects::{self, Effects};
+use crate::hashed::HashedCounts;
 use crate::message::{Reply, Request};
 use crate::resilient::Outcome;
 use crate::{FinishId, PlaceId};
@@ -25,9 +25,9 @@ struct Record<E> {
     /// this finish among its ghosts afterwards.
     parent: Option<FinishId>,
     /// All the tasks ever granted a transit.
-    sent: Counts<Route>,
+    sent: HashedCounts<Route>,
     /// Tasks in transit or live: those not known to have ended or to be lost.
-    pending: Counts<Route>,
+    pending: HashedCounts<Route>,
     /// Children that are ghosts.
     ghosts: u64,
     outcome: Outcome<E>,
@@ -117,10 +117,9 @@ impl<E> Store<E> {
             if record.pending.clear_where(|(_, target)| target == place) {
                 record.outcome.lose(finish, place, out);
             }
-            for ((source, target), _) in record.pending.iter() {
-                if source == place {
-                    Reply::Count { source }.send(finish, target, out);
-                }
+            let if_from_there = |(source, target)| (source == place).then_some(target);
+            for target in record.pending.pick(if_from_there) {
+                Reply::Count { source: place }.send(finish, target, out);
             }
         }
         for finish in finishes {
@@ -152,8 +151,8 @@ impl<E> Store<E> {
     fn publish(&mut self, finish: FinishId, parent: Option<FinishId>) {
         self.records.entry(finish).or_insert_with(|| Record {
             parent,
-            sent: Counts::new(),
-            pending: Counts::one((finish.home(), finish.home())),
+            sent: HashedCounts::new(),
+            pending: HashedCounts::one((finish.home(), finish.home())),
             ghosts: 0,
             outcome: Outcome::new(),
         });
@@ -169,7 +168,7 @@ impl<E> Store<E> {
     ) {
         while self.records.get(&finish).is_some_and(Record::is_over) {
             let record = self.records.remove(&finish).expect("it was just read");
-            let visited: BTreeSet<_> = record.sent.iter().map(|((_, to), _)| to).collect();
+            let visited = (record.sent).pick(|(_, to)| (to != finish.home()).then_some(to));
             let ghost = dead.contains(&finish.home());
             let heir = record
                 .parent
@@ -184,10 +183,7 @@ impl<E> Store<E> {
                 None => record.outcome.send_home(finish, out),
             }
             // After the release, since nobody waits for these.
-            for &place in visited
-                .difference(dead)
-                .filter(|&&place| place != finish.home())
-            {
+            for place in visited.into_iter().filter(|place| !dead.contains(place)) {
                 Reply::Free.send(finish, place, out);
             }
             let Some(heir) = heir else { return };

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::counts::Counts;
 use crate::effects::{self, Effects};
+use crate::hashed::HashedCounts;
 use crate::message::{Reply, Request};
 use crate::resilient::Outcome;
 use crate::{FinishId, PlaceId};
@@ -23,9 +23,9 @@ struct Record<E> {
     /// released first.
     parent: Option<FinishId>,
     /// Tasks that may leave and may not run yet, by source and target.
-    transit: Counts<(PlaceId, PlaceId)>,
+    transit: HashedCounts<(PlaceId, PlaceId)>,
     /// Tasks that may run and have not completed, by place. The body is one.
-    live: Counts<PlaceId>,
+    live: HashedCounts<PlaceId>,
     /// The finishes that `Store::adopters` maps to this one.
     adopted: Vec<FinishId>,
     outcome: Outcome<E>,
@@ -126,8 +126,8 @@ impl<E> Store<E> {
     fn publish(&mut self, finish: FinishId, parent: Option<FinishId>) {
         self.records.entry(finish).or_insert_with(|| Record {
             parent,
-            transit: Counts::new(),
-            live: Counts::one(finish.home()),
+            transit: HashedCounts::new(),
+            live: HashedCounts::one(finish.home()),
             adopted: Vec::new(),
             outcome: Outcome::new(),
         });

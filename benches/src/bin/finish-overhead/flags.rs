@@ -45,7 +45,7 @@ pub struct Flags {
     home: Home,
 
     /// Run the protocols' state machines in virtual time. All-to-all patterns have at most 1024 places
-    #[arg(long, group = "simulates", conflicts_with_all = ["ranks", "samples", "sample_time"])]
+    #[arg(long, group = "simulates", conflicts_with_all = ["ranks"])]
     pub simulate: bool,
 
     /// Print a table of real runs beside simulated ones
@@ -64,7 +64,7 @@ pub struct Flags {
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     protocol: Vec<Protocol>,
 
-    /// Samples for each figure
+    /// Samples for each figure of a real run
     #[arg(long, value_name = "N", default_value_t = 11)]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=10_000))]
     samples: usize,

@@ -141,14 +141,19 @@ impl Place {
     }
 
     fn run(&mut self, mut group: Option<GroupId>, work: Work, port: &mut Port<'_>) {
-        port.spend(|costs| costs.task);
         let mut awaits_death = false;
         for act in work.acts(self.here, port.places()) {
             match (act, group) {
-                (Act::Open, _) => group = Some(self.open(Kind::Root(group), None)),
+                (Act::Open, _) => {
+                    port.spend(|costs| costs.finish);
+                    group = Some(self.open(Kind::Root(group), None));
+                }
                 (Act::Send(to, work), Some(group)) => self.send(group, to, work, port),
                 (Act::Send(..), None) => unreachable!("a task is sent under a finish"),
-                (Act::Mark, _) => self.marks += 1,
+                (Act::Mark, _) => {
+                    port.spend(|costs| costs.task);
+                    self.marks += 1;
+                }
                 (Act::AwaitDeath, _) => awaits_death = true,
             }
         }

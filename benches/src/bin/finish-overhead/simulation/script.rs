@@ -32,6 +32,7 @@ pub(super) enum Act {
     /// All that follows is the body of a new finish.
     Open,
     Send(usize, Work),
+    /// Each task of a pattern starts with this.
     Mark,
     /// The task goes on until a place dies.
     AwaitDeath,

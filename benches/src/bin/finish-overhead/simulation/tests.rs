@@ -11,6 +11,7 @@ const FREE: Costs = Costs {
     frame: 0.0,
     byte: 0.0,
     task: 0.0,
+    finish: 0.0,
 };
 
 fn run(costs: Costs, places: usize, latency: u64, protocol: Protocol, case: Case) -> Sample {
@@ -81,7 +82,7 @@ fn each_byte_is_paid_for_at_both_ends() {
     assert_eq!(single.nanos, 2.0 * single.traffic.unwrap().bytes);
 }
 
-/// The home's 100 transits take two frames, and their grants as many.
+/// Each task and each end needs a frame, but the home's 100 transits and their grants take just a few.
 #[test]
 fn messages_for_one_place_share_frames() {
     let frames = fan_out(Costs { frame: 1.0, ..FREE }, Protocol::Optimistic).nanos;
