@@ -99,8 +99,10 @@ fn the_same_flags_give_the_same_bytes_and_each_format_says_that_it_is_simulated(
 
 #[test]
 fn each_cost_has_a_flag() {
-    let names = ["send", "handle", "store", "frame", "byte", "task", "finish"];
-    let flags = "--simulate --places 4 --latency 0 --pattern 4 --protocol place0";
+    let names = [
+        "send", "handle", "store", "frame", "byte", "task", "finish", "kill",
+    ];
+    let flags = "--simulate --places 4 --latency 0 --pattern 4,recovery --protocol place0";
     let time = |paid: &str| {
         let cost = |name| {
             format!(
@@ -110,7 +112,8 @@ fn each_cost_has_a_flag() {
         };
         let costs = String::from_iter(names.map(cost));
         assert!(!output(&format!("{flags}{costs} --svg -")).contains("NaN"));
-        number(&rows(&format!("{flags}{costs}"))[0], "median_ns")
+        let rows = rows(&format!("{flags}{costs}"));
+        rows.iter().map(|row| number(row, "median_ns")).sum::<f64>()
     };
     assert_eq!(time("nothing"), 0.0);
     assert!(names.into_iter().all(|name| time(name) > 0.0));

@@ -37,22 +37,34 @@ pub struct Costs {
     pub byte: f64,
 
     /// To spawn and run a task
-    #[arg(long = "task-cost", value_name = "TIME", default_value = "5ns", value_parser = nanos)]
+    #[arg(long = "task-cost", value_name = "TIME", default_value = "8ns", value_parser = nanos)]
     #[arg(allow_hyphen_values = true)]
     pub task: f64,
 
     /// To open and close a finish
-    #[arg(long = "finish-cost", value_name = "TIME", default_value = "6.5ns", value_parser = nanos)]
+    #[arg(long = "finish-cost", value_name = "TIME", default_value = "5ns", value_parser = nanos)]
     #[arg(allow_hyphen_values = true)]
     pub finish: f64,
+
+    /// From a kill until the store and the orphans act
+    #[arg(long = "kill-cost", value_name = "TIME", default_value = "250us", value_parser = nanos)]
+    #[arg(allow_hyphen_values = true)]
+    pub kill: f64,
 }
 
 impl fmt::Display for Costs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
-            "send {}, handle {}, store {}, frame {}, byte {}, task {}, finish {}",
-            self.send, self.handle, self.store, self.frame, self.byte, self.task, self.finish,
+            "send {}, handle {}, store {}, frame {}, byte {}, task {}, finish {}, kill {}",
+            self.send,
+            self.handle,
+            self.store,
+            self.frame,
+            self.byte,
+            self.task,
+            self.finish,
+            self.kill,
         )
     }
 }

@@ -61,7 +61,7 @@ impl Machine {
         self.conclude(end - start, RUNS, pattern.tasks(self.places.len()))
     }
 
-    /// As in a real run, the orphans wait for the kill, and the store hears of that at once.
+    /// As in a real run, the orphans wait for the kill, and no message tells the store of that.
     fn recover(&mut self, victim: usize) -> Result<Sample> {
         self.places[self.home].repeat(Work::VisitVictim(victim), 1);
         self.network.wake(self.home, 0.0);
@@ -69,7 +69,6 @@ impl Machine {
         self.network.forget_traffic();
         for (index, place) in self.places.iter_mut().enumerate() {
             place.hear_of_death(victim, &mut self.network.port(index, death));
-            self.network.wake(index, death);
         }
         self.run();
         let home = &self.places[self.home];

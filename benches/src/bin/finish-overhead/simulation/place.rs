@@ -130,6 +130,7 @@ impl Place {
     }
 
     pub(super) fn hear_of_death(&mut self, victim: usize, port: &mut Port<'_>) {
+        port.spend(|costs| costs.kill);
         let outputs = &mut Outputs(&mut self.outputs);
         if self.here == victim {
             return self.node.die(outputs);

@@ -12,6 +12,7 @@ const FREE: Costs = Costs {
     byte: 0.0,
     task: 0.0,
     finish: 0.0,
+    kill: 0.0,
 };
 
 fn run(costs: Costs, places: usize, latency: u64, protocol: Protocol, case: Case) -> Sample {
