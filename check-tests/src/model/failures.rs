@@ -57,6 +57,16 @@ fn a_wait_that_nobody_ends_is_a_deadlock() {
 }
 
 #[test]
+fn a_lock_that_is_taken_twice_is_a_deadlock_even_if_the_program_handles_panics() {
+    let message = failure(Model::new(), || {
+        let lock = Mutex::new(());
+        let twice = || drop((lock.lock(), lock.lock()));
+        drop(with_workers(1).run(|| try_at(Place::new(0), twice)));
+    });
+    assert!(message.starts_with("deadlock"), "{message}");
+}
+
+#[test]
 fn a_spin_that_never_ends_fails() {
     let message = failure(Model::new(), || {
         let flag = AtomicUsize::new(0);
@@ -128,6 +138,7 @@ fn child(test: &str, replay: &str) -> (bool, String) {
 #[test]
 fn a_replay_runs_the_failing_schedule_and_no_other() {
     if env::var_os(CHILD).is_some() {
+        Model::new().schedules(1).run(|| ());
         return Model::new().kills(1).run(|| {
             println!("a schedule begins");
             let runs = AtomicUsize::new(0);
@@ -147,9 +158,22 @@ fn a_replay_runs_the_failing_schedule_and_no_other() {
         let (passed, replay) = child(test, token);
         assert!(!passed);
         assert_eq!(replay.matches("a schedule begins").count(), 1, "{replay}");
-        assert_has(&replay, &["void, yet run", "place 1 is killed", token]);
+        assert_has(
+            &replay,
+            &[
+                "void, yet run",
+                "place 1 is killed",
+                token,
+                "is not checked",
+            ],
+        );
     }
-    for bad in ["yes", "loom::/no/such/file", "shuttle:1:x"] {
+    for bad in [
+        "yes",
+        "2:loom::/no/such/file",
+        "2:shuttle:1:x",
+        "0:shuttle:1:1",
+    ] {
         let (passed, text) = child(test, bad);
         assert!(!passed && !text.contains("a schedule begins"));
         assert_has(&text, &[&format!("ASYNC_FINISH_REPLAY is {bad:?}, but")]);

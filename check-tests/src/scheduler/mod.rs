@@ -22,21 +22,13 @@ const SCHEDULES: u64 = 25;
 
 /// Checks the programs that `program` draws, with up to `kills` deaths.
 fn check(kills: usize, program: fn(&mut Rng)) {
-    let variable = |name| env::var(name).unwrap_or_default().trim().to_lowercase();
-    let scale = match variable("ASYNC_FINISH_TIER").as_str() {
+    let tier = env::var("ASYNC_FINISH_TIER").unwrap_or_default();
+    let scale = match tier.trim().to_lowercase().as_str() {
         "" | "quick" => 1,
         "full" => 10,
-        tier => panic!("ASYNC_FINISH_TIER is {tier:?}, but must be quick or full"),
+        _ => panic!("ASYNC_FINISH_TIER is {tier:?}, but must be quick or full"),
     };
-    let seeds = match variable("ASYNC_FINISH_SEED").as_str() {
-        "" => 0..=scale * PROGRAMS - 1,
-        seed => {
-            let seed = seed.parse().expect("ASYNC_FINISH_SEED is a number");
-            seed..=seed
-        }
-    };
-    for seed in seeds {
-        println!("ASYNC_FINISH_SEED={seed}");
+    for seed in 0..scale * PROGRAMS {
         let model = Model::new().schedules(scale * SCHEDULES).seed(seed);
         model
             .kills(kills)

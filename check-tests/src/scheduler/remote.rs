@@ -3,13 +3,13 @@
 use std::ops::ControlFlow;
 
 use async_finish::{
-    Bag, BlockArray, FinishError, Iterative, ResilientStore, Team, balance, blocking, everywhere,
-    finish, iterate, places, remote,
+    Bag, BlockArray, FinishError, Iterative, PlaceHandle, ResilientStore, Team, balance, blocking,
+    everywhere, finish, iterate, places, remote,
 };
 use serde::{Deserialize, Serialize};
 
 use super::check;
-use super::props::{builder, mortal_places, run};
+use super::props::{Count, builder, mortal_places, run};
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Numbers(Vec<u64>);
@@ -138,6 +138,18 @@ fn tasks_take_turns_at_a_block() {
             };
             finish(|s| (0..4).for_each(|_| s.spawn(|_| add())));
             assert_eq!(array.to_vec().unwrap(), [4]);
+        });
+    });
+}
+
+#[test]
+fn a_place_s_value_is_made_once() {
+    check(0, |rng| {
+        let made = Count::default();
+        run(builder(rng), || {
+            let handle = PlaceHandle::<usize>::new();
+            let read = || assert_eq!(*handle.get_or_init(|| blocking(|| made.add())), 1);
+            finish(|s| (0..4).for_each(|_| s.spawn(|_| read())));
         });
     });
 }

@@ -163,24 +163,19 @@ pub(super) fn save(model: Model, program: &Program, schedule: Schedule) -> Optio
     let victims = Vec::from_iter(schedule.victims.iter().map(|p| p.index().to_string()));
     let program = Program::clone(program);
     report::apart(move || explore(&search, &program, &schedule.victims)).ok()?;
-    (file.exists()).then(|| format!("loom:{}:{}", victims.join(","), file.display()))
+    (file.exists()).then(|| format!("{}:{}", victims.join(","), file.display()))
 }
 
-pub(super) fn parse(token: &str) -> Result<Replay, String> {
-    let parsed = || {
-        let (victims, file) = token.strip_prefix("loom:")?.split_once(':')?;
-        let victim = |index: &str| Some(Place::new(index.parse::<u16>().ok()?.into()));
-        let victims = victims.split_terminator(',').map(victim);
-        Some(Replay {
-            victims: victims.collect::<Option<_>>()?,
-            file: file.into(),
-        })
-    };
-    let replay = parsed().ok_or("must be what a failure under loom has printed")?;
-    match fs::metadata(&replay.file) {
-        Ok(_) => Ok(replay),
+/// Returns `None` for text that `save` cannot have given.
+pub(super) fn parse(text: &str) -> Option<Result<Replay, String>> {
+    let (victims, file) = text.split_once(':')?;
+    let victim = |index: &str| Some(Place::new(index.parse::<u16>().ok()?.into()));
+    let victims = (victims.split_terminator(',').map(victim)).collect::<Option<_>>()?;
+    let file = PathBuf::from(file);
+    Some(match fs::metadata(&file) {
+        Ok(_) => Ok(Replay { victims, file }),
         Err(error) => Err(format!("that file cannot be read: {error}")),
-    }
+    })
 }
 
 pub(super) fn replay(model: Model, program: &Program, replay: Replay) {

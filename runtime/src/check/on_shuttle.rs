@@ -35,6 +35,8 @@ pub(super) struct Schedule {
     horizon: u64,
 }
 
+pub(super) type Replay = Schedule;
+
 /// The schedule that is running.
 struct Draw {
     schedule: Schedule,
@@ -237,16 +239,14 @@ fn supervise(stage: &Stage) {
 
 /// Returns what `parse` takes.
 pub(super) fn save(_: Model, _: &Program, schedule: Schedule) -> Option<String> {
-    Some(format!("shuttle:{}:{}", schedule.seed, schedule.horizon))
+    Some(format!("{}:{}", schedule.seed, schedule.horizon))
 }
 
-pub(super) fn parse(token: &str) -> Result<Schedule, String> {
-    let parsed = || {
-        let (seed, horizon) = token.strip_prefix("shuttle:")?.split_once(':')?;
-        let (seed, horizon) = (seed.parse().ok()?, horizon.parse().ok()?);
-        (horizon <= MAX_STEPS).then_some(Schedule { seed, horizon })
-    };
-    parsed().ok_or_else(|| "must be what a failure under shuttle has printed".to_owned())
+/// Returns `None` for text that `save` cannot have given.
+pub(super) fn parse(text: &str) -> Option<Result<Replay, String>> {
+    let (seed, horizon) = text.split_once(':')?;
+    let (seed, horizon) = (seed.parse().ok()?, horizon.parse().ok()?);
+    (horizon <= MAX_STEPS).then_some(Ok(Schedule { seed, horizon }))
 }
 
 pub(super) fn replay(model: Model, program: &Program, schedule: Schedule) {

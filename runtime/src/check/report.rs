@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
 use std::sync::{Once, mpsc};
 use std::time::Instant;
-use std::{env, thread};
+use std::{env, fmt, thread};
 
 use super::Model;
 use super::engine::{self, Schedule};
@@ -42,6 +42,8 @@ enum Mode {
 }
 
 std::thread_local! {
+    /// How many models a test's thread has run.
+    static CALLS: Cell<u32> = const { Cell::new(0) };
     static LOG: RefCell<Log> = RefCell::default();
     /// Set from a search's first schedule on.
     static MODE: Cell<Option<Mode>> = const { Cell::new(None) };
@@ -49,37 +51,64 @@ std::thread_local! {
 
 #[track_caller]
 pub(super) fn check(model: Model, program: Program) {
-    let token = env::var_os(REPLAY).unwrap_or_default();
-    let token = token.to_string_lossy().trim().to_owned();
-    let (start, test) = (Instant::now(), test_name());
-    let (searched, replayed) = (Program::clone(&program), token.clone());
-    let outcome = match token.is_empty() {
-        true => apart(move || engine::search(model, &searched)),
-        false => match engine::parse(&token) {
-            Ok(replay) => apart(move || {
-                MODE.set(Some(Mode::Replay));
-                engine::replay(model, &searched, replay);
-            }),
-            Err(problem) => panic!("{REPLAY} is {replayed:?}, but {problem}"),
-        },
+    let (start, call) = (Instant::now(), CALLS.replace(CALLS.get() + 1) + 1);
+    let (token, searched) = (token(), Program::clone(&program));
+    let outcome = match token.as_deref().map(parse) {
+        None => apart(move || engine::search(model, &searched)),
+        Some(Ok((named, _))) if named != call => {
+            return say(format_args!(
+                "is not checked, as {REPLAY} names another model"
+            ));
+        }
+        Some(Ok((_, replay))) => apart(move || {
+            MODE.set(Some(Mode::Replay));
+            engine::replay(model, &searched, replay);
+        }),
+        Some(Err(problem)) => panic!("{REPLAY} is {:?}, but {problem}", token.unwrap_or_default()),
     };
     match outcome {
         Ok(count) => {
-            let scope = match token.is_empty() {
-                true => engine::describe(model, count),
-                false => format!("only the one schedule that {REPLAY} names"),
+            let scope = match token {
+                None => engine::describe(model, count),
+                Some(_) => format!("only the one schedule that {REPLAY} names"),
             };
             let seconds = start.elapsed().as_secs_f64();
-            // Unlike `eprintln!`, this is not captured by the test harness.
-            let line = format!("async-finish: {test} passed {scope}, in {seconds:.1} s\n");
-            let _ = io::stderr().write_all(line.as_bytes());
+            say(format_args!("passed {scope}, in {seconds:.1} s"));
         }
         Err(failure) => {
             let save = || engine::save(model, &program, failure.schedule.clone()?);
-            let token = Some(token).filter(|token| !token.is_empty()).or_else(save);
+            let token = token.or_else(|| Some(format!("{call}:{}:{}", engine::NAME, save()?)));
             panic!("{}", failure.text(token.as_deref()));
         }
     }
+}
+
+fn token() -> Option<String> {
+    let token = env::var_os(REPLAY)?.to_string_lossy().trim().to_owned();
+    Some(token).filter(|token| !token.is_empty())
+}
+
+/// Which of its test's models a token names, and which schedule of that.
+fn parse(token: &str) -> Result<(u32, engine::Replay), String> {
+    let parsed = || {
+        let (call, rest) = token.split_once(':')?;
+        let schedule = rest.strip_prefix(engine::NAME)?.strip_prefix(':')?;
+        let call = call.parse().ok().filter(|&call| call > 0)?;
+        Some(engine::parse(schedule)?.map(|replay| (call, replay)))
+    };
+    let misfit = || {
+        Err(format!(
+            "must be what a failure under {} has printed",
+            engine::NAME
+        ))
+    };
+    parsed().unwrap_or_else(misfit)
+}
+
+/// Unlike `eprintln!`, this is not captured by the test harness.
+fn say(news: fmt::Arguments<'_>) {
+    let line = format!("async-finish: {} {news}\n", test_name());
+    let _ = io::stderr().write_all(line.as_bytes());
 }
 
 pub(super) fn test_name() -> String {

@@ -38,6 +38,9 @@ impl Key {
 pub(crate) struct Slot {
     pub(crate) members: Members,
     pub(crate) value: OnceLock<Box<dyn Stored>>,
+    /// Held around the making of that, as a model checker would hang at its lock.
+    #[cfg(any(loom, shuttle))]
+    pub(crate) making: crate::base::sync::Mutex<()>,
     /// By sender, oldest first.
     pub(crate) notes: Signal<BTreeMap<Place, VecDeque<Note>>>,
 }
@@ -94,6 +97,8 @@ impl Desk {
         let slot = Slot {
             members,
             value: OnceLock::new(),
+            #[cfg(any(loom, shuttle))]
+            making: Default::default(),
             notes: Signal::new(BTreeMap::new()),
         };
         self.slots.insert(key, Arc::new(slot));

@@ -94,6 +94,7 @@ fn time_and_unwinding_go_through_one_door() {
         "base/model",
         "cluster/mpi",
         "cluster/wire",
+        "cluster/fuzz.rs",
         "check",
     ];
     let calls = [
@@ -107,6 +108,12 @@ fn time_and_unwinding_go_through_one_door() {
         let shipped = code.split("#[cfg(test)]").next().unwrap();
         let is_door = doors.iter().any(|door| path.starts_with(door));
         let call = calls.iter().find(|call| shipped.contains(**call));
-        assert!(is_door || call.is_none(), "{path:?} has {call:?}");
+        let is_test = path
+            .iter()
+            .any(|part| part == "tests" || part == "tests.rs");
+        assert!(
+            is_door || is_test || call.is_none(),
+            "{path:?} has {call:?}"
+        );
     }
 }

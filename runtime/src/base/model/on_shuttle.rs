@@ -51,9 +51,9 @@ pub(super) fn spawn(stack_size: usize, main: impl FnOnce() + Send + 'static) -> 
 
 pub(super) const NOTICES_EXITS: bool = true;
 
-/// shuttle raises none of its verdicts inside a model's threads.
-pub(super) fn is_verdict(_message: &str) -> bool {
-    false
+/// Whether a panic is shuttle's own verdict: on a thread that takes a lock which it holds.
+pub(super) fn is_verdict(message: &str) -> bool {
+    message.starts_with("deadlock! task")
 }
 
 /// Makes the taking of a lock a point for a switch.

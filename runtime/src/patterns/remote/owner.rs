@@ -135,6 +135,8 @@ pub(super) fn slot(key: Key) -> Arc<Slot> {
 /// A slot's value, which `make` gives if there is none yet.
 #[track_caller]
 pub(super) fn value<V: Stored>(slot: &Slot, make: impl FnOnce() -> V) -> &V {
+    #[cfg(any(loom, shuttle))]
+    let _making = slot.making.lock();
     downcast(&**slot.value.get_or_init(|| Box::new(make())))
 }
 

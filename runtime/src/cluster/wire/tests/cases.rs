@@ -122,18 +122,18 @@ fn with_no_time_out_the_dead_hold_up_neither_the_living_nor_the_end() {
     assert!(report.fates.iter().all(|&(_, time)| time < seconds(17.0)));
 }
 
-/// Heartbeats are 2.5 s apart.
+/// Heartbeats are 1.25 s apart.
 #[test]
 fn what_nobody_waits_for_leaves_with_the_next_packet_or_heartbeat() {
     let acts = [
-        (1.0, 0, Act::Send(1, Shape::Free, 3)),
-        (1.0, 0, Act::Send(2, Shape::Free, 3)),
-        (1.5, 0, Act::Send(2, Shape::Tiny, 1)),
-        (1.0, 0, Act::Send(3, Shape::Free, 128)),
+        (1.45, 0, Act::Send(1, Shape::Free, 3)),
+        (1.45, 0, Act::Send(2, Shape::Free, 3)),
+        (2.0, 0, Act::Send(2, Shape::Tiny, 1)),
+        (1.45, 0, Act::Send(3, Shape::Free, 128)),
         (30.0, 0, Act::End),
     ];
     let report = survives(Plan::plain(4), acts);
     let tenths = |to| report.books.delays[&[0, to]].as_millis() / 100;
-    assert_eq!([1, 2, 3].map(tenths), [15, 5, 0]);
+    assert_eq!([1, 2, 3].map(tenths), [10, 5, 0]);
     assert!(report.books.owed.values().all(|owed| owed.is_empty()));
 }
