@@ -497,6 +497,28 @@ fn only_a_task_can_be_taken_out_of_its_message() {
 }
 
 #[test]
+fn a_finish_is_released_without_the_messages_that_can_wait() {
+    for protocol in ALL {
+        let mut c = Cluster::new(2);
+        let body = c.open(0, protocol, None);
+        let task = c.start(body, 1);
+        c.end(task, &[]);
+        c.end(body, &[]);
+        let mut held = 0;
+        while let Some((from, to, message)) = c.log.in_flight.pop_front() {
+            match message.can_wait() {
+                true => held += 1,
+                false => c.hand(from, to, message),
+            }
+        }
+        assert_eq!(
+            (c.log.released.len(), held),
+            (1, usize::from(protocol == Optimistic))
+        );
+    }
+}
+
+#[test]
 fn a_message_prints_its_finish_and_its_counts() {
     let mut c = Cluster::new(4);
     let body = c.open(1, Protocol::Default, None);

@@ -204,3 +204,25 @@ impl Summons {
         self.called = Some(Arc::clone(&member.seat));
     }
 }
+
+#[cfg(test)]
+#[cfg(not(any(loom, shuttle)))]
+mod tests {
+    use super::*;
+    use crate::scheduler::pool::rig::{Rig, config};
+
+    #[test]
+    fn only_the_first_refusal_is_reported() {
+        let mut config = config(1, 9);
+        config.stack_size = usize::MAX / 4 * 3;
+        let rig = Rig::new(&config, &[]);
+        let (pool, mut crew) = (&rig.pools[0], rig.pools[0].crew());
+        let warns = [(); 3].map(|()| {
+            let mut summons = Summons::default();
+            assert_eq!(pool.find_thread(&mut crew, &mut summons), None);
+            assert!(mem::take(&mut crew.refused));
+            summons.warning.is_some()
+        });
+        assert_eq!(warns, [true, false, false]);
+    }
+}

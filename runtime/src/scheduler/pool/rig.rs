@@ -5,6 +5,7 @@
 mod config;
 
 use std::cell::Cell;
+use std::hint::black_box;
 use std::panic::AssertUnwindSafe;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
@@ -140,6 +141,8 @@ impl Host for Rig {
     }
 
     fn pools(&self) -> Box<dyn Iterator<Item = &Pool> + '_> {
+        // The monitor's thread calls this. It must have stack to spare for a user's allocator.
+        black_box(&mut [0_u8; 64 << 10]);
         Box::new(self.pools.iter())
     }
 
