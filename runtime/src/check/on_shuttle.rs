@@ -87,7 +87,6 @@ impl Draw {
             tick: [Conditions::PLAIN.tick, Duration::from_nanos(100)][self.rng.usize(..4) / 3],
             spins: self.rng.u32(..3),
             has_process_fence: self.rng.u32(..4) > 0,
-            ..Conditions::PLAIN
         }
     }
 

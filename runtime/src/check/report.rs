@@ -75,8 +75,8 @@ pub(super) fn check(model: Model, program: Program) {
             let seconds = start.elapsed().as_secs_f64();
             say(format_args!("passed {scope}, in {seconds:.1} s"));
         }
-        Err(failure) => {
-            let save = || engine::save(model, &program, failure.schedule.clone()?);
+        Err(mut failure) => {
+            let mut save = || engine::save(model, &program, failure.schedule.take()?);
             let token = token.or_else(|| Some(format!("{call}:{}:{}", engine::NAME, save()?)));
             panic!("{}", failure.text(token.as_deref()));
         }

@@ -32,7 +32,7 @@ struct Token {
 
 impl Parker {
     /// One with no token.
-    #[expect(clippy::new_without_default, reason = "as the real one")]
+    #[allow(clippy::new_without_default, reason = "as the real one")]
     pub fn new() -> Self {
         Self(Unparker(Arc::new(Token {
             given: AtomicBool::new(false),
