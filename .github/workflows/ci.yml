@@ -81,13 +81,15 @@ jobs:
   verify:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 120
     strategy:
       fail-fast: false
       matrix:
-        script: [test-full, plant-faults, sanitize, soak 20]
+        script: [test-full, plant-faults, sanitize, soak 20, mutants protocols, mutants scheduler]
     steps:
       - uses: actions/checkout@v4
       - if: matrix.script == 'sanitize'
         run: rustup toolchain install nightly --profile minimal
+      - if: startsWith(matrix.script, 'mutants')
+        run: cargo install --locked cargo-mutants --version 27.1.0
       - run: scripts/${{ matrix.script }}
