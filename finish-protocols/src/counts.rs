@@ -135,4 +135,18 @@ mod tests {
             assert_eq!(counts.all_zero(), array == [0; 3]);
         }
     }
+
+    #[cfg(feature = "serde")]
+    #[test]
+    fn decodes_only_ascending_keys() {
+        use serde::Deserialize;
+        use serde::de::IntoDeserializer;
+        use serde::de::value::Error;
+
+        let decode = |keys: [i64; 2]| -> Result<Counts<i64>, Error> {
+            Counts::deserialize(Vec::from(keys.map(|key| vec![key, 7])).into_deserializer())
+        };
+        assert!(decode([1, 2]).unwrap().iter().eq([(1, 7), (2, 7)]));
+        assert!(decode([2, 1]).is_err() && decode([1, 1]).is_err());
+    }
 }

@@ -79,7 +79,7 @@ pub(super) const LOOKS_STALLED: u32 = 125;
 
 /// Within so many looks at a runtime in which nothing moves, every rule that can get it moving has
 /// done so. A model checker takes any longer for a deadlock.
-#[cfg(any(loom, shuttle))]
+#[cfg(any(test, loom, shuttle))]
 pub(crate) const LOOKS_TO_ACT: u32 = 2 * LOOKS_LASTING;
 
 /// How many looks the inbox starves before its pool gets another extra turn: 20 ms, and then 1, 2,

@@ -15,8 +15,8 @@ use crate::scheduler::pool::rig::{Rig, config, stuck, waiting};
 use crate::scheduler::pool::{Party, Pool, State};
 use crate::scheduler::tests::{Props, with_deadline};
 use crate::scheduler::tuning::{
-    LOOK, LOOKS_LASTING, LOOKS_SILENT, LOOKS_STALLED, LOOKS_STILL, RATION_LASTING, RATION_MOVING,
-    RATION_STILL, looks_starved,
+    LOOK, LOOKS_LASTING, LOOKS_SILENT, LOOKS_STALLED, LOOKS_STILL, LOOKS_TO_ACT, RATION_LASTING,
+    RATION_MOVING, RATION_STILL, looks_starved,
 };
 
 /// The number of the first look after which `is_done`.
@@ -99,6 +99,10 @@ fn lasting_waits_have_the_cap_passed() {
     let watch = &mut Watch::default();
     let looks = looks_until(watch, pool, || !pool.take_calls().is_empty());
     assert_eq!(looks, Some(LOOKS_LASTING + RATION_STILL));
+    assert!(
+        looks < Some(LOOKS_TO_ACT),
+        "a model would call this a deadlock"
+    );
 }
 
 #[test]
