@@ -96,6 +96,7 @@ impl<K: Copy + Hash + Ord> Hash for HashedCounts<K> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
     use std::hash::{BuildHasher, RandomState};
 
     use super::*;
@@ -128,5 +129,30 @@ mod tests {
             assert_eq!(direct.clear_where(|key| key < 2), array[..2] != [0; 2]);
             assert_eq!([0, 1, 2].map(|key| direct.get(key)), [0, 0, 2 * array[2]]);
         }
+    }
+
+    #[test]
+    fn routes_spread_over_a_table_with_neighbours_side_by_side() {
+        let hasher = BuildHasherDefault::<PlaceHasher>::default();
+        let routes = (0..128_u32).flat_map(|from| (0..128_u32).map(move |to| (from, to)));
+        let hashes = Vec::from_iter(routes.map(|route| hasher.hash_one(route)));
+        let size = hashes.len() as u64;
+        for run in hashes.chunks(NEIGHBOURS as usize) {
+            let first = run[0] % size / NEIGHBOURS * NEIGHBOURS;
+            assert!(
+                run.iter()
+                    .map(|hash| hash % size)
+                    .eq(first..first + NEIGHBOURS)
+            );
+        }
+        let positions = BTreeSet::from_iter(hashes.iter().map(|hash| hash % size));
+        let tags = BTreeSet::from_iter(hashes.iter().map(|hash| hash >> 57));
+        assert!(positions.len() > hashes.len() / 2 && tags.len() == 128);
+    }
+
+    #[test]
+    #[should_panic = "made of places"]
+    fn a_key_of_another_kind_is_refused() {
+        HashedCounts::one("key");
     }
 }
