@@ -64,7 +64,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.88 --profile minimal
-      - run: cargo +1.88 check --locked -p finish-protocols -p async-finish --features rayon,serde,tracing
+      - run: cargo +1.88 check --locked --workspace --all-targets --features async-finish/rayon,async-finish/tracing
       - run: cargo +1.88 test --locked -p async-finish --features serde,tracing
 
   miri:

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use examples::testing::{Run, command, result_line, unheard};
+use examples::testing::{Run, command, unheard};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_wordcount");
 
@@ -134,6 +134,8 @@ fn a_named_encoding_is_for_files_that_are_not_utf8() {
 #[cfg(target_os = "linux")]
 #[test]
 fn odd_names_are_read_and_links_and_fifos_are_no_trap() {
+    use examples::testing::result_line;
+
     use std::ffi::OsStr;
     use std::os::unix::{ffi::OsStrExt, fs::symlink};
 

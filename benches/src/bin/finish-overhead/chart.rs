@@ -126,7 +126,7 @@ struct Panels<'a> {
 impl Panels<'_> {
     fn draw(&mut self, title: &str, rows: &[&Row], axis: Axis) {
         let is_relative = rows[0].baseline.is_some();
-        let groups = rows.chunk_by(|a, b| (a.setting, a.case) == (b.setting, b.case));
+        let groups = || rows.chunk_by(|a, b| (a.setting, a.case) == (b.setting, b.case));
         let height = |group: &[&Row]| BAR * group.len().max(2) as f64 + GAP;
 
         self.canvas.text(
@@ -139,8 +139,8 @@ impl Panels<'_> {
             self.note(self.top + 6.0, "default");
         }
         self.top += 20.0;
-        self.grid(axis, groups.clone().map(height).sum(), is_relative);
-        for group in groups {
+        self.grid(axis, groups().map(height).sum(), is_relative);
+        for group in groups() {
             self.group(group, axis, self.top + height(group) / 2.0);
             self.top += height(group);
         }
