@@ -134,11 +134,10 @@ fn a_named_encoding_is_for_files_that_are_not_utf8() {
 #[cfg(target_os = "linux")]
 #[test]
 fn odd_names_are_read_and_links_and_fifos_are_no_trap() {
-    use examples::testing::result_line;
-
     use std::ffi::OsStr;
     use std::os::unix::{ffi::OsStrExt, fs::symlink};
 
+    use examples::testing::result_line;
     use rustix::fs::{CWD, Mode, mkfifoat};
 
     let root = folder("odd", &[]);
